@@ -1,0 +1,65 @@
+"""Temperature and moisture soundings from archived TOVS satellite radiances.
+
+The names in `__all__` are the whole public interface. They load on first use, which keeps the command quick to start.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+from tovs.errors import CoverageError, FormatError, InputError, MissingExtraError, OutputError, TovsError
+from tovs.flags import Quality, RetrievalPath
+from tovs.version import __version__
+
+if TYPE_CHECKING:
+    from tovs.api import retrieve
+    from tovs.formats import read, read_all, write_swath
+    from tovs.forward import ForwardModel, Jacobian
+    from tovs.records import Swath
+    from tovs.soundings import Soundings, read_soundings
+
+__all__ = [
+    "CoverageError",
+    "FormatError",
+    "ForwardModel",
+    "InputError",
+    "Jacobian",
+    "MissingExtraError",
+    "OutputError",
+    "Quality",
+    "RetrievalPath",
+    "Soundings",
+    "Swath",
+    "TovsError",
+    "__version__",
+    "read",
+    "read_all",
+    "read_soundings",
+    "retrieve",
+    "write_swath",
+]
+
+_HOME = {
+    "ForwardModel": "forward",
+    "Jacobian": "forward",
+    "Soundings": "soundings",
+    "Swath": "records",
+    "read": "formats",
+    "read_all": "formats",
+    "read_soundings": "soundings",
+    "retrieve": "api",
+    "write_swath": "formats",
+}
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME:
+            raise AttributeError(f"module 'tovs' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"tovs.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What is known besides the radiances: terrain, climatology and the user's background."""

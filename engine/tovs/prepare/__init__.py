@@ -1,0 +1,1 @@
+"""From swaths to boxes: collocation, corrections and compositing."""

@@ -1,0 +1,1 @@
+"""Making observations from a known atmosphere."""
