@@ -1,0 +1,1 @@
+"""Soundings against radiosondes, a gridded analysis or a known truth."""
