@@ -1,0 +1,100 @@
+"""Joining swaths of one instrument, so that each scan appears once."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from tovs.errors import InputError
+from tovs.geometry import zenith_from_scan
+from tovs.instruments import find_instrument, find_satellite
+from tovs.records import Swath
+
+#: Scans closer than this share of the scan period are copies: some formats keep whole seconds only.
+SAME_SCAN = 0.25
+
+
+def merge_swaths(swaths: Iterable[Swath]) -> Swath:
+    """One swath with the best copy of each scan, in time order. The order of `swaths` does not matter."""
+    parts = best_copies(swaths)
+    if len(parts) == 1:
+        return parts[0]
+    time = np.concatenate([part.time for part in parts])
+    order = np.argsort(time)
+
+    def join(arrays: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate(list(arrays))[order]
+
+    nominal = all(part.sensor_zenith_angle is None for part in parts)
+    faults: Counter[str] = Counter()
+    for counts in {part.sources or index: part.faults for index, part in enumerate(parts)}.values():
+        faults.update(counts)  # a file counts once, however many parts of it were given
+    return Swath(
+        satellite=parts[0].satellite,
+        instrument=parts[0].instrument,
+        time=time[order],
+        latitude=join(part.latitude for part in parts),
+        longitude=join(part.longitude for part in parts),
+        brightness_temperature=join(part.brightness_temperature for part in parts),
+        sensor_zenith_angle=None if nominal else join(_zenith(part) for part in parts),
+        sources=tuple(sorted({source for part in parts for source in part.sources})),
+        faults=dict(sorted(faults.items())),
+    )
+
+
+def best_copies(swaths: Iterable[Swath]) -> list[Swath]:
+    """Each swath cut down to the scans of which it has the best copy, in time order. Some may be left with none.
+
+    The best copy has the most located values; among equals, it is that of the longest swath.
+    """
+    swaths = list(swaths)
+    _check_alike(swaths)
+    time = swaths[0].time
+    if len(swaths) == 1 and not np.isnat(time).any() and (np.diff(time) > np.timedelta64(0, "ms")).all():
+        return swaths
+    swaths.sort(key=_precedence)
+    period = find_instrument(swaths[0].satellite, swaths[0].instrument).scan_period
+
+    time = np.concatenate([swath.time for swath in swaths])
+    worth = np.concatenate([_located_values(swath) for swath in swaths])
+    rows = np.argsort(time)[: np.count_nonzero(~np.isnat(time))]
+    seconds = time[rows].astype(np.int64) / 1000
+    scan = np.cumsum(np.diff(seconds, prepend=-np.inf) > SAME_SCAN * period)
+    chosen = rows[np.lexsort((rows, -worth[rows], scan))][np.diff(scan, prepend=0) > 0]
+
+    ends = np.cumsum([len(swath.time) for swath in swaths])
+    owner = np.searchsorted(ends, chosen, side="right")
+    return [swath.select(chosen[owner == i] - ends[i] + len(swath.time)) for i, swath in enumerate(swaths)]
+
+
+def _check_alike(swaths: list[Swath]) -> None:
+    if not swaths:
+        raise InputError("there are no swaths to merge")
+    kinds = {f"{swath.satellite} {swath.instrument}".lower() for swath in swaths}
+    if len(kinds) > 1:
+        raise InputError(f"only swaths of one instrument can be merged, not {' and '.join(sorted(kinds))}")
+    shapes = {swath.brightness_temperature.shape[1:] for swath in swaths}
+    if len(shapes) > 1:
+        raise InputError(f"{kinds.pop()} swaths differ in (position, channel): {sorted(shapes)}")
+
+
+def _precedence(swath: Swath) -> tuple[object, ...]:
+    """An order that depends on nothing but the swaths' contents."""
+    arrays = (swath.time, swath.latitude, swath.longitude, swath.brightness_temperature, swath.sensor_zenith_angle)
+    checksums = [source.sha256 for source in swath.sources]
+    return -len(swath.time), checksums, [array.tobytes() for array in arrays if array is not None]
+
+
+def _located_values(swath: Swath) -> np.ndarray:
+    """(scan,) how many brightness temperatures have a value and a place."""
+    located = np.isfinite(swath.latitude) & np.isfinite(swath.longitude)
+    return (np.isfinite(swath.brightness_temperature) & located[..., None]).sum(axis=(1, 2))
+
+
+def _zenith(swath: Swath) -> np.ndarray:
+    if swath.sensor_zenith_angle is not None:
+        return swath.sensor_zenith_angle
+    angles = find_instrument(swath.satellite, swath.instrument).scan_angles
+    if len(angles) != swath.latitude.shape[1]:
+        raise InputError(f"{swath.instrument} has {len(angles)} scan positions, not {swath.latitude.shape[1]}")
+    return np.broadcast_to(zenith_from_scan(angles, find_satellite(swath.satellite).height), swath.latitude.shape)
