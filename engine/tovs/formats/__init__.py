@@ -1,0 +1,125 @@
+"""Radiance files to swaths. The format is found from the content, never from the name.
+
+A format is a module in `FORMATS`, with
+
+    NAME: str
+    def recognises(content: Content) -> bool
+    def read(content: Content) -> list[Swath]      unscreened; a FormatError need not name the file
+    def locate(content: Content) -> list[Swath]    optional: the same with no channels, if that is cheaper
+"""
+
+import contextlib
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from tovs.errors import FormatError, InputError, MissingExtraError
+from tovs.formats import hirs2, hirs3, level1b, msu
+from tovs.formats.content import Content, load
+from tovs.formats.screening import bracketed, screen, screen_track
+from tovs.records import Source, Swath
+from tovs.storage import StrPath
+
+__all__ = ["Coverage", "identify", "read", "read_all", "survey"]
+
+FORMATS: tuple[ModuleType, ...] = (hirs2, hirs3, msu)
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """When and where one instrument in one file looked at the earth."""
+
+    satellite: str
+    instrument: str
+    time: np.ndarray  #: (scan,) datetime64[ms], strictly rising: the scans that `read_all` keeps, or a few more
+    nadir_latitude: np.ndarray  #: (scan,) degrees north, never NaN
+    source: Source
+
+
+def read(path: StrPath, *, satellite: str | None = None, instrument: str | None = None) -> Swath:
+    """The calibrated earth views in a file. If it holds several satellites or instruments, say which."""
+    swaths = read_all(path)
+    chosen = [
+        swath
+        for swath in swaths
+        if (satellite is None or swath.satellite == str(satellite).lower())
+        and (instrument is None or swath.instrument == str(instrument).lower())
+    ]
+    if len(chosen) != 1:
+        held = ", ".join(f"{swath.satellite} {swath.instrument}" for swath in swaths)
+        raise InputError(f"{path} holds {held}: choose one with satellite= and instrument=, or use read_all")
+    return chosen[0]
+
+
+def read_all(path: StrPath) -> list[Swath]:
+    """One swath for each satellite and instrument in a file. Bad scans are dropped, and counted in `faults`."""
+    return identify(path)[1]
+
+
+def identify(path: StrPath) -> tuple[str, list[Swath]]:
+    """The name of a file's format, and its swaths."""
+    with _opened(path) as (content, module):
+        return module.NAME, _screened(content, module.read(content), screen)
+
+
+def survey(path: StrPath) -> list[Coverage]:
+    """What a file covers, without calibrating it where that can be avoided."""
+    with _opened(path) as (content, module):
+        if hasattr(module, "locate"):
+            swaths = _screened(content, module.locate(content), screen_track)
+        else:
+            swaths = _screened(content, module.read(content), screen)
+    return [Coverage(s.satellite, s.instrument, s.time, _nadir(s.latitude), content.source) for s in swaths]
+
+
+@contextlib.contextmanager
+def _opened(path: StrPath) -> Iterator[tuple[Content, ModuleType]]:
+    """A file's content and format. Whatever is wrong with it becomes one line that names it."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected the path of a file, not {type(path).__name__} {path!r:.40}".replace("\n", " "))
+    faults: Counter[str] = Counter()
+    try:
+        content = load(Path(path))
+        faults = content.faults
+        yield content, _format_of(content)
+    except (FormatError, InputError) as error:
+        cause = " ".join(str(error).split())
+        raise FormatError(f"{path}: {cause}{bracketed(faults)}") from error
+    except MissingExtraError as error:
+        raise MissingExtraError(f"{path}: {error}") from error
+
+
+def _format_of(content: Content) -> ModuleType:
+    for module in FORMATS:
+        if module.recognises(content):
+            return module
+    if other := level1b.pod_data_type(content.data) or hirs3.data_type(content.data):
+        advice = "; this instrument is read from BUFR" if other in ("SSU", "AMSU-A") else ""
+        raise FormatError(f"{other} Level 1b is not supported{advice}")
+    raise FormatError("not TOVS data: neither NOAA Level 1b, BUFR nor netCDF")
+
+
+def _screened(content: Content, swaths: list[Swath], check: Callable[[Swath], Swath]) -> list[Swath]:
+    """A satellite or instrument with nothing usable costs only itself."""
+    kept, refusals = [], []
+    for swath in swaths:
+        try:
+            kept.append(check(swath))
+        except InputError as error:
+            refusals.append(f"{swath.satellite}: {error}")
+    if not kept:
+        raise FormatError("; ".join(refusals) or "no observations")
+    shared = content.faults + Counter(refusals)
+    return [replace(s, sources=(content.source,), faults=dict(shared + Counter(s.faults))) for s in kept]
+
+
+def _nadir(latitude: np.ndarray) -> np.ndarray:
+    """(scan,) mean of the located views that are nearest the middle of the scan."""
+    positions = latitude.shape[1]
+    offset = np.where(np.isnan(latitude), positions, np.abs(np.arange(positions) - (positions - 1) / 2))
+    return np.mean(latitude, axis=1, where=offset == offset.min(axis=1, keepdims=True))

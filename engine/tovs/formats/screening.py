@@ -1,0 +1,183 @@
+"""The checks that every swath goes through, whatever it came from. The thresholds are this package's own."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from tovs.errors import InputError
+from tovs.geometry import EARTH_RADIUS, unit_vectors, zenith_from_scan
+from tovs.instruments import find_instrument, find_satellite
+from tovs.records import Swath
+
+INFRARED_RANGE, MICROWAVE_RANGE = (100.0, 400.0), (80.0, 350.0)  # K
+BAD_TIME = "scans with an impossible time"
+BAD_LOCATION = "scans without a usable location"
+NO_RADIANCE = "scans without any radiance"
+
+_ERA = np.datetime64("1970-01-01", "ms"), np.datetime64("2100-01-01", "ms")
+_LONELY = np.timedelta64(3, "h")  # a scan this far from every other has a wrong time
+_STEEPEST = 80.0  # degrees of zenith angle
+_GROUND_SPEED = 6.6  # km/s
+_TRACK_SLACK = 300.0  # km
+_TRACK_MEMORY = 600.0  # s: scans further apart say nothing of each other's place
+
+#: For neighbours a given number of steps apart: the least and greatest credible distance, km; NaN if unknown.
+_Bounds = Callable[[int], tuple[np.ndarray | float, np.ndarray | float]]
+
+
+def screen(swath: Swath) -> Swath:
+    """The usable part of a swath, with what was wrong added to its faults. The arrays given are never altered.
+
+    Times rise strictly, longitudes are within +-180, and every view has a zenith angle. A view without a credible
+    place is NaN in location and temperatures. Raises InputError if the shape is not the instrument's or nothing is left.
+    """
+    if not isinstance(swath, Swath):
+        raise InputError(f"expected a Swath, not {type(swath).__name__}")
+    instrument = find_instrument(swath.satellite, swath.instrument)
+    temperature = swath.brightness_temperature
+    wanted = (instrument.positions, len(instrument.channels))
+    if temperature.shape[1:] != wanted:
+        raise InputError(
+            f"brightness_temperature has shape {temperature.shape}; {instrument.name} has {wanted[0]} scan positions "
+            f"and {wanted[1]} channels"
+        )
+    faults = Counter(swath.faults)
+    low, high = MICROWAVE_RANGE if instrument.microwave else INFRARED_RANGE
+    by_scan = temperature.reshape(-1, wanted[0] * wanted[1])
+    coldest, warmest = np.fmin.reduce(by_scan, axis=1), np.fmax.reduce(by_scan, axis=1)
+    if (coldest < low).any() or (warmest > high).any():
+        wild = (temperature < low) | (temperature > high)
+        tally(faults, f"brightness temperatures outside {low:.0f}-{high:.0f} K", wild)
+        temperature = np.where(wild, np.float32(np.nan), temperature)
+        coldest = np.fmin.reduce(temperature.reshape(by_scan.shape), axis=1)
+    swath = replace(
+        swath,
+        satellite=swath.satellite.lower(),
+        instrument=instrument.name,
+        brightness_temperature=temperature,
+        sensor_zenith_angle=_zenith(swath, faults),
+        faults=faults,
+    )
+    return screen_track(_drop(swath, np.isnan(coldest), NO_RADIANCE))
+
+
+def screen_track(swath: Swath) -> Swath:
+    """The checks of time and place alone. The swath may have no channels."""
+    swath = _drop(swath, ~((swath.time >= _ERA[0]) & (swath.time < _ERA[1])), BAD_TIME)
+    swath = _in_order(_screen_views(swath))
+    apart = np.diff(swath.time) > _LONELY
+    if not apart.all():
+        swath = _drop(swath, np.r_[True, apart] & np.r_[apart, True], BAD_TIME)
+    swath = _drop(swath, _off_track(swath), BAD_LOCATION)
+    if not len(swath.time):
+        raise InputError(f"no usable {swath.instrument} earth scan" + bracketed(swath.faults))
+    return replace(swath, faults=dict(swath.faults))
+
+
+def tally(faults: Counter[str], fault: str, found: np.ndarray | int) -> None:
+    """Add a count, or the true elements of a mask. A fault that was not found is not listed."""
+    if count := int(np.count_nonzero(found) if isinstance(found, np.ndarray) else found):
+        faults[fault] += count
+
+
+def bracketed(faults: Mapping[str, int]) -> str:
+    """Faults as the tail of a one-line message."""
+    return f" ({'; '.join(f'{fault}: {count}' for fault, count in faults.items())})" if faults else ""
+
+
+def nominal_zenith(satellite: str, instrument: str) -> np.ndarray:
+    """(position,) degrees, from the satellite's nominal height."""
+    angles = find_instrument(satellite, instrument).scan_angles
+    return zenith_from_scan(angles, find_satellite(satellite).height).astype(np.float32)
+
+
+def _noting(swath: Swath, fault: str, found: np.ndarray | int) -> Swath:
+    faults = Counter(swath.faults)
+    tally(faults, fault, found)
+    return replace(swath, faults=faults)
+
+
+def _drop(swath: Swath, bad: np.ndarray, fault: str) -> Swath:
+    return _noting(swath.select(~bad), fault, bad) if bad.any() else swath
+
+
+def _zenith(swath: Swath, faults: Counter[str]) -> np.ndarray:
+    nominal, given = nominal_zenith(swath.satellite, swath.instrument), swath.sensor_zenith_angle
+    if given is None:
+        return np.tile(nominal, (len(swath.time), 1))
+    tally(faults, "impossible zenith angles, replaced by the nominal ones", given > _STEEPEST)
+    return np.where(given <= _STEEPEST, given, nominal)
+
+
+def _screen_views(swath: Swath) -> Swath:
+    """Blank each view that is not beside its neighbours in the scan, and drop a scan that is mostly such views."""
+    latitude, longitude = swath.latitude, swath.longitude
+    located = (np.abs(latitude) <= 90) & (longitude >= -180) & (longitude <= 360)
+    given = ~(np.isnan(latitude) & np.isnan(longitude))
+    if not located.all():
+        latitude, longitude = (np.where(located, angle, np.float32(np.nan)) for angle in (latitude, longitude))
+    angles = find_instrument(swath.satellite, swath.instrument).scan_angles
+    arcs = np.sign(angles) * nominal_zenith(swath.satellite, swath.instrument) - angles
+    spacing = np.diff(np.radians(arcs)) * EARTH_RADIUS
+    bounds = float(spacing.min() / 10), float(spacing.max() * 3)
+    located &= ~_strays(unit_vectors(latitude, longitude), lambda _: bounds)
+    if (longitude > 180).any():
+        longitude = np.where(longitude > 180, longitude - 360, longitude)
+    if located.all():
+        return replace(swath, longitude=longitude)
+    wrong = given & ~located
+    lost = wrong.sum(axis=1) >= located.sum(axis=1)
+    swath = replace(
+        _noting(swath, "views without a usable location", wrong[~lost]),
+        latitude=np.where(located, latitude, np.float32(np.nan)),
+        longitude=np.where(located, longitude, np.float32(np.nan)),
+        brightness_temperature=np.where(located[..., None], swath.brightness_temperature, np.float32(np.nan)),
+    )
+    return _drop(swath, lost, BAD_LOCATION)
+
+
+def _off_track(swath: Swath) -> np.ndarray:
+    """(scan,) whose middle has stood still, or has moved faster than a satellite can."""
+    middle = swath.latitude.shape[1] // 2
+    seconds = (swath.time - _ERA[0]) / np.timedelta64(1, "s")
+
+    def bounds(steps: int) -> tuple[np.ndarray, np.ndarray]:
+        elapsed = seconds[steps:] - seconds[:-steps]
+        flown = np.where(elapsed <= _TRACK_MEMORY, elapsed * _GROUND_SPEED, np.nan)
+        return flown / 10, flown * 1.2 + _TRACK_SLACK
+
+    return _strays(unit_vectors(swath.latitude[:, middle], swath.longitude[:, middle]), bounds)
+
+
+def _strays(vectors: np.ndarray, bounds: _Bounds) -> np.ndarray:
+    """(..., n) of (..., n, 3) points in a row: those that a neighbour contradicts and none within two confirms."""
+    confirmed, contradicted = np.zeros((2, *vectors.shape[:-1]), bool)
+    for steps in (1, 2):
+        chord = vectors[..., steps:, :] - vectors[..., :-steps, :]
+        distance = np.sqrt(np.einsum("...i,...i->...", chord, chord)) * EARTH_RADIUS
+        least, greatest = bounds(steps)
+        credible = (distance >= least) & (distance <= greatest)
+        incredible = (distance < least) | (distance > greatest)
+        for end in (np.s_[..., steps:], np.s_[..., :-steps]):
+            confirmed[end] |= credible
+            contradicted[end] |= incredible
+        if not contradicted.any():
+            break
+    return contradicted & ~confirmed
+
+
+def _in_order(swath: Swath) -> Swath:
+    """Sort by time. Of scans that are under half a period apart, keep the one with the most temperatures."""
+    period = find_instrument(swath.satellite, swath.instrument).scan_period
+    same = np.timedelta64(round(period * 500), "ms")
+    steps = np.diff(swath.time)
+    if (steps >= same).all():
+        return swath
+    order = np.argsort(swath.time, kind="stable")
+    first = np.r_[True, np.diff(swath.time[order]) >= same]
+    missing = np.isnan(swath.brightness_temperature).sum(axis=(1, 2))
+    kept = order[np.lexsort((missing[order], np.cumsum(first)))][first]
+    swath = _noting(swath, "duplicate scans", len(order) - len(kept))
+    return _noting(swath, "scans out of order", np.diff(kept) < 0).select(kept)
