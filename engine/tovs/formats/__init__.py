@@ -19,15 +19,16 @@ from types import ModuleType
 import numpy as np
 
 from tovs.errors import FormatError, InputError, MissingExtraError
-from tovs.formats import hirs2, hirs3, level1b, msu
+from tovs.formats import hirs2, hirs3, level1b, msu, swath_file
 from tovs.formats.content import Content, load
 from tovs.formats.screening import bracketed, screen, screen_track
+from tovs.formats.swath_file import write_swath
 from tovs.records import Source, Swath
 from tovs.storage import StrPath
 
-__all__ = ["Coverage", "identify", "read", "read_all", "survey"]
+__all__ = ["Coverage", "identify", "read", "read_all", "survey", "write_swath"]
 
-FORMATS: tuple[ModuleType, ...] = (hirs2, hirs3, msu)
+FORMATS: tuple[ModuleType, ...] = (swath_file, hirs2, hirs3, msu)
 
 
 @dataclass(frozen=True, eq=False)
