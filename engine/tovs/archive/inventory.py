@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +39,10 @@ class Span:
     def shared(self, other: Self) -> int:
         """The time in common; negative if there is a gap between the two."""
         return min(self.stop, other.stop) - max(self.start, other.start)
+
+    def mostly_shares(self, other: Self) -> bool:
+        """Whether most of the shorter one lies in the longer: they are one pass, and not neighbours."""
+        return 2 * self.shared(other) > min(self.length, other.length)
 
     def without(self, others: Iterable[Self]) -> list["Span"]:
         """The parts that none of the others covers."""
@@ -93,8 +98,16 @@ def _walk(top: Path, output: StrPath | None) -> list[str]:
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         ours = {REPORT_NAME, *filter(SOUNDINGS_NAME.fullmatch, names)}
         paths = [Path(folder, name) for name in names if not name.startswith(".") and name not in ours]
-        files += [str(path) for path in paths if os.path.isfile(path) or not os.path.exists(path)]  # noqa: PTH110, PTH113
+        files.extend(str(path) for path in paths if not _is_special(path))
     return files
+
+
+def _is_special(path: Path) -> bool:
+    """A pipe, socket or device, on which a read could wait for ever."""
+    try:
+        return not stat.S_ISREG(path.stat().st_mode)
+    except OSError:  # a broken link, say: reading it gives the cause
+        return False
 
 
 def survey_files(paths: Sequence[str]) -> Iterator[InputFile]:

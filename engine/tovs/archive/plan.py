@@ -110,7 +110,7 @@ def _join(pieces: list[Piece]) -> list[Piece]:
             both = Span(last.span.start, max(last.span.stop, span.stop))
             streams = last.from_stream and piece.from_stream
             nothing_new = span.stop - last.span.stop <= scan_period(instrument) // 2
-            same_pass = 2 * span.shared(last.span) > min(span.length, last.span.length) and both.length <= LONGEST_ORBIT
+            same_pass = span.mostly_shares(last.span) and both.length <= LONGEST_ORBIT
             if nothing_new or (both.length <= period + SLIVER / 2 if streams else same_pass):
                 orbits[-1] = Piece(satellite, instrument, both, last.from_stream)
                 continue
@@ -125,7 +125,7 @@ def _beyond(orbits: list[Piece], claimed: list[Span]) -> tuple[list[Span], list[
     own, unpaired = [], []
     for orbit in orbits:
         near = finer.during(with_margin(orbit.span, orbit.instrument))
-        paired = not orbit.from_stream and any(orbit.span.shared(span) >= SLIVER for span in near)
+        paired = not orbit.from_stream and any(orbit.span.mostly_shares(s) and s.length >= SLIVER for s in near)
         parts = [part for part in orbit.span.without(near) if part.length >= SLIVER or not near]
         if paired:
             unpaired += [Piece(orbit.satellite, orbit.instrument, part, False) for part in parts]

@@ -1,0 +1,179 @@
+"""A whole run: survey the files, plan the orbits, skip what is done, retrieve the rest, and report."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from tovs.archive import outputs
+from tovs.archive.inventory import MINUTE, InputFile, Span, find_files, iso_time, survey_files
+from tovs.archive.job import Job, import_pipeline
+from tovs.archive.outputs import Record
+from tovs.archive.plan import Plan, PlannedOrbit, plan_orbits
+from tovs.archive.report import Outcome, Report
+from tovs.archive.workers import LocalPool, Pool
+from tovs.errors import InputError, OutputError
+from tovs.settings import Settings
+from tovs.storage import StrPath
+from tovs.threads import available_cores
+
+#: Called with what is being counted ("files" or "orbits"), how many are done, of how many, and news of the last one.
+Progress = Callable[[str, int, int, str], None]
+
+# Up to this many are done sooner than a worker starts.
+_FEW_FILES, _FEW_ORBITS = 12, 2
+_KILLER = "every worker that tried it died"
+
+_log = logging.getLogger(__name__)
+
+
+def retrieve_archive(
+    inputs: Iterable[StrPath],
+    output: StrPath,
+    settings: Settings,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda *_: None,
+) -> Report:
+    """Write a soundings file for each orbit, and the report, to the folder `output`.
+
+    `settings` are resolved, with absolute paths. Bad files and failed orbits are logged and reported, and not raised.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
+    folder = Path(output).absolute()
+    paths = find_files(inputs, folder)
+    job = Job(settings, outputs.settings_digest(settings), folder, threads=1)
+    report = Report(settings)
+
+    with contextlib.closing(_pool(workers, scheduler)) as pool, outputs.claim(folder):
+        records = outputs.read_records(folder)
+        try:
+            _survey(paths, pool, report, progress)
+            _plan(records, job, report)
+            _retrieve(job, pool, report, progress)
+        except BaseException:
+            pool.close()
+            with contextlib.suppress(OutputError):  # a full disk, say: the first error is the one to tell
+                _finish(folder, records, report)
+            raise
+        report.complete = True
+        _finish(folder, records, report)
+    return report
+
+
+def _pool(workers: int | None, scheduler: str | None) -> Pool:
+    if scheduler is None:
+        return LocalPool(workers or available_cores())
+    from tovs.archive.cluster import ClusterPool
+
+    return ClusterPool(scheduler, workers)
+
+
+def _stays_here(pool: Pool, count: int, few: int) -> bool:
+    return isinstance(pool, LocalPool) and (pool.size == 1 or count <= few)
+
+
+def _survey(paths: list[str], pool: Pool, report: Report, progress: Progress) -> None:
+    surveyed: Iterable[tuple[str, InputFile | None]]
+    if _stays_here(pool, len(paths), _FEW_FILES):
+        surveyed = zip(paths, survey_files(paths), strict=True)
+    else:
+        surveyed = pool.map(survey_files, paths)
+    progress("files", 0, len(paths), "")
+    for path, file in surveyed:
+        report.files.append(file or InputFile(path, error=_KILLER))
+        if cause := report.files[-1].error:
+            _note_bad_file(path, cause, report)
+        progress("files", len(report.files), len(paths), "")
+    report.files.sort(key=lambda file: file.path)
+
+
+def _note_bad_file(path: str, cause: str, report: Report) -> None:
+    if path not in report.bad_files:
+        report.bad_files[path] = cause
+        _log.error("%s: %s", path, cause)
+
+
+def _plan(records: dict[str, Record], job: Job, report: Report) -> None:
+    plan = _plan_around(records, report.files)
+    report.unpaired = plan.unpaired
+    for piece in plan.unpaired:
+        _log.warning(
+            "%s %s from %s: %d minutes are not retrieved, as the orbit's finer instrument has no scans there",
+            *(piece.satellite, piece.instrument, iso_time(piece.span.start), piece.span.length // MINUTE),
+        )
+    for orbit in plan.orbits:
+        record = records.get(orbit.name)
+        if record and record.fingerprint == outputs.fingerprint(orbit, job.settings_key):
+            report.orbits[orbit] = Outcome("skipped", record.summary)
+        else:
+            report.orbits[orbit] = Outcome("pending")
+
+
+def _plan_around(records: dict[str, Record], files: list[InputFile]) -> Plan:
+    """Plan the orbits so that they repeat no scan of an earlier run's file that has to stay."""
+    plan = plan_orbits(files)
+    taken: dict[str, list[Span]] = {}
+    for name in outputs.to_keep(records, plan.orbits, files):
+        _log.warning("%s draws on files that were not given: it stays as it is, and its scans are left out", name)
+        taken.setdefault(records[name].satellite, []).append(records[name].span)
+    return plan_orbits(files, taken) if taken else plan
+
+
+def _retrieve(job: Job, pool: Pool, report: Report, progress: Progress) -> None:
+    orbits = [orbit for orbit, outcome in report.orbits.items() if not outcome.done]
+    if not orbits:
+        return
+    progress("orbits", 0, len(orbits), "")
+    faulty: set[tuple[str, str]] = set()
+    for count, (orbit, outcome) in enumerate(_outcomes(job, orbits, pool), 1):
+        if isinstance(outcome, OutputError):
+            raise outcome
+        report.orbits[orbit] = outcome = outcome or Outcome("failed", error=_KILLER)
+        for path, cause in outcome.bad_files.items():
+            _note_bad_file(path, cause, report)
+        for name, faults in outcome.summary.get("faults", {}).items():
+            text = ", ".join(f"{fault} ({times})" for fault, times in faults.items())
+            if (name, text) not in faulty:
+                faulty.add((name, text))
+                _log.warning("%s: %s", name, text)
+        for warning in outcome.summary.get("warnings", ()):
+            _log.warning("%s: %s", orbit.name, warning)
+        if outcome.done:
+            news = f"{orbit.name}: {outcome.summary['soundings']} soundings, {outcome.summary['yield']:.0%} good"
+        else:
+            _log.error("%s orbit of %s: %s", orbit.satellite, orbit.start, outcome.error)
+            news = ""
+        progress("orbits", count, len(orbits), news)
+
+
+def _outcomes(
+    job: Job, orbits: Sequence[PlannedOrbit], pool: Pool
+) -> Iterator[tuple[PlannedOrbit, Outcome | OutputError | None]]:
+    if _stays_here(pool, len(orbits), _FEW_ORBITS):
+        yield from zip(orbits, replace(job, threads=pool.size)(orbits), strict=True)
+        return
+    if isinstance(pool, LocalPool):
+        cores, pool.size = pool.size, min(pool.size, len(orbits) - 1)
+        job = replace(job, threads=cores // pool.size)
+    pool.prepare(import_pipeline)
+    yield from pool.map(job, orbits[:1])  # alone, so that one worker fills the cache of compiled kernels for all
+    yield from pool.map(job, orbits[1:])
+
+
+def _finish(folder: Path, records: dict[str, Record], report: Report) -> None:
+    """Remove the earlier files whose scans are now in other files, and write the report."""
+    done = [orbit for orbit, outcome in report.orbits.items() if outcome.done]
+    current = {orbit.name for orbit in done}
+    for name in sorted(outputs.overlapping(records, done).keys() - current):
+        if outputs.read_record(folder / name) == records[name]:  # and not rewritten just before an interruption
+            try:
+                (folder / name).unlink()
+            except OSError as error:
+                raise OutputError(f"cannot remove {folder / name}, which is out of date: {error.strerror}") from error
+            report.removed.append(name)
+            _log.info("Removed %s, which newer files replace", name)
+    report.write(folder)
