@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from tovs.errors import FormatError, InputError
 from tovs.formats.sondes import delimited, igra, unpack, wyoming
 from tovs.formats.sondes.ascents import VERIFICATION_LEVELS, Ascents, from_reports, merge
@@ -17,21 +15,20 @@ from tovs.storage import StrPath
 
 __all__ = ["VERIFICATION_LEVELS", "Ascents", "merge", "read_sondes"]
 
-Period = tuple[np.datetime64, np.datetime64]
 
-
-def read_sondes(paths: StrPath | Iterable[StrPath], period: Period | None = None) -> Ascents:
-    """The checked ascents of the files, by time and station. With `period`, only those from its start to its end."""
+def read_sondes(paths: StrPath | Iterable[StrPath]) -> Ascents:
+    """The checked ascents of the files, by time and station."""
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("no radiosonde file was given")
-    return merge([_read_file(Path(path), period) for path in files])
+    return merge([_read_file(Path(path)) for path in files])
 
 
-def _read_file(path: Path, period: Period | None) -> Ascents:
+def _read_file(path: Path) -> Ascents:
     try:
-        content = path.read_bytes()
-        parts = [_read_member(name, data, period) for name, data in unpack.members(content)]
+        with path.open("rb") as stream:
+            content = unpack.read_bounded(stream, unpack.MOST_BYTES)
+        parts = [_read_member(name, data) for name, data in unpack.members(content)]
     except OSError as error:
         raise FormatError(f"{path}: cannot be read: {error.strerror or error}") from error
     except FormatError as error:
@@ -41,7 +38,7 @@ def _read_file(path: Path, period: Period | None) -> Ascents:
     return replace(merge(parts), sources=(Source(path.name, hashlib.sha256(content).hexdigest()),))
 
 
-def _read_member(name: str, data: bytes, period: Period | None) -> Ascents:
+def _read_member(name: str, data: bytes) -> Ascents:
     faults: Counter[str] = Counter()
     try:
         text = unpack.decode(data)
@@ -51,4 +48,4 @@ def _read_member(name: str, data: bytes, period: Period | None) -> Ascents:
             raise FormatError("no usable ascent: " + ", ".join(f"{n} {what}" for what, n in ascents.faults.items()))
     except FormatError as error:
         raise FormatError(f"{name!r}: {error}" if name else str(error)) from error
-    return ascents if period is None else ascents.select((ascents.time >= period[0]) & (ascents.time <= period[1]))
+    return ascents

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tovs.formats.sondes.reports import Reports, checked_levels
+from tovs.formats.sondes.reports import HUMIDITY_TOP, Reports, checked_levels
 from tovs.levels import PRESSURE, level
 from tovs.records import Source
-from tovs.thermodynamics import virtual_temperature
+from tovs.thermodynamics import saturation_mixing_ratio, virtual_temperature
 
 #: hPa, top first: the 21 TOVS levels from 100 to 1000 hPa, which bound the 20 verification layers.
 VERIFICATION_LEVELS = PRESSURE[level(100) :]
@@ -33,7 +33,7 @@ class Ascents:
     humidity: np.ndarray  #: (n, 40) g/kg, mixing ratio, up to 300 hPa
     layer_virtual_temperature: np.ndarray  #: (n, 20) K: means in ln p, over all reported levels
     sources: tuple[Source, ...] = ()
-    faults: Mapping[str, int] = field(default_factory=dict)  #: what was left out, and how often
+    faults: Mapping[str, int] = field(default_factory=dict)  #: what was found wrong, and how often
 
     def __len__(self) -> int:
         return len(self.time)
@@ -65,9 +65,8 @@ def from_reports(reports: Reports, faults: Counter[str]) -> Ascents:
     moist = np.isfinite(levels.humidity)
     on_levels = _axis(np.arange(count)[:, None], PRESSURE)
     log_humidity = np.log(levels.humidity[moist])
-    # Air without a humidity counts as dry, which at 300 hPa and above is right to 0.1 K.
-    filled = np.nan_to_num(np.exp(_interpolate(axis[moist], log_humidity, axis)))
-    virtual = virtual_temperature(levels.temperature, filled)
+    bridged = np.exp(_interpolate(axis[moist], log_humidity, axis))
+    virtual = virtual_temperature_or_estimate(levels.pressure, levels.temperature, bridged)
 
     surface = np.zeros(count)
     np.maximum.at(surface, levels.ascent, levels.pressure)
@@ -88,7 +87,14 @@ def from_reports(reports: Reports, faults: Counter[str]) -> Ascents:
     measured = np.isfinite(ascents.temperature).any(axis=1)
     faults["ascents without a time or place"] += int((~placed).sum())
     faults["ascents without temperatures"] += int((placed & ~measured).sum())
+    faults["ascents without humidity"] += int((placed & measured & np.isnan(ascents.humidity).all(axis=1)).sum())
     return replace(ascents.select(placed & measured), faults=dict(+faults))
+
+
+def virtual_temperature_or_estimate(pressure: np.ndarray, temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+    """Where humidity is missing, the air is taken as half saturated up to 300 hPa and as dry above."""
+    estimate = np.where(pressure >= HUMIDITY_TOP, saturation_mixing_ratio(temperature, pressure) / 2, 0)
+    return virtual_temperature(temperature, np.where(np.isnan(humidity), estimate, humidity))
 
 
 def _axis(ascent: np.ndarray, pressure: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from tovs.thermodynamics import KAPPA, saturation_mixing_ratio
 
 FREEZING = 273.15  # K
+HUMIDITY_TOP = 300.0  # hPa; the sensors of the TOVS years do not respond above
 
 _SUPERADIABATIC = 2.0  # K by which a level may be colder than the dry adiabat from the level under it
 _SUPERADIABATIC_AT_GROUND = 8.0  # K, the same from within _GROUND_LAYER of the lowest level
@@ -15,7 +16,6 @@ _GROUND_LAYER = 30.0  # hPa
 _LAPSE_PASSES = 5
 _SUPERSATURATION = 1.1
 _MOIST_SPIKE = 10.0  # times the mixing ratio of both neighbours
-_HUMIDITY_TOP = 300.0  # hPa; the sensors of the TOVS years do not respond above
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def _superadiabatic(levels: Levels) -> np.ndarray:
 
 
 def _checked_humidity(levels: Levels, faults: Counter[str]) -> np.ndarray:
-    humidity = np.where(levels.pressure >= _HUMIDITY_TOP, levels.humidity, np.nan)
+    humidity = np.where(levels.pressure >= HUMIDITY_TOP, levels.humidity, np.nan)
     saturated = saturation_mixing_ratio(levels.temperature, levels.pressure)
     impossible = (humidity < 0) | (humidity > _SUPERSATURATION * saturated)
     humidity = np.where(impossible | (humidity == 0), np.nan, np.minimum(humidity, saturated))

@@ -12,7 +12,7 @@ from typing import IO
 
 from tovs.errors import FormatError
 
-#: Bytes that one file may unpack to, all its members together.
+#: Bytes that one file may hold or unpack to, all its members together.
 MOST_BYTES = 2**30
 _DEEPEST = 2  # a gzip in a zip
 _MARKS = {
@@ -23,19 +23,25 @@ _MARKS = {
 }
 
 
+def read_bounded(stream: IO[bytes] | gzip.GzipFile, room: int) -> bytes:
+    pieces = []
+    while piece := stream.read(2**20):
+        room -= len(piece)
+        if room < 0:
+            raise FormatError(f"holds more than {MOST_BYTES // 2**20} MiB; split it")
+        pieces.append(piece)
+    return b"".join(pieces)
+
+
 def members(content: bytes) -> Iterator[tuple[str, bytes]]:
     """What a file holds, unpacked, each with its name in the zip if it is in one."""
     room = MOST_BYTES
 
     def bounded(stream: IO[bytes] | gzip.GzipFile) -> bytes:
         nonlocal room
-        pieces = []
-        while piece := stream.read(2**20):
-            room -= len(piece)
-            if room < 0:
-                raise FormatError(f"unpacks to more than {MOST_BYTES // 2**20} MiB; split it")
-            pieces.append(piece)
-        return b"".join(pieces)
+        data = read_bounded(stream, room)
+        room -= len(data)
+        return data
 
     def unpack(name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         if not data.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
