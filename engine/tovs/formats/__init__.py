@@ -19,7 +19,7 @@ from types import ModuleType
 import numpy as np
 
 from tovs.errors import FormatError, InputError, MissingExtraError
-from tovs.formats import hirs2, hirs3, level1b, msu, swath_file
+from tovs.formats import bufr, hirs2, hirs3, level1b, msu, swath_file, vtpr
 from tovs.formats.content import Content, load
 from tovs.formats.screening import bracketed, screen, screen_track
 from tovs.formats.swath_file import write_swath
@@ -28,7 +28,7 @@ from tovs.storage import StrPath
 
 __all__ = ["Coverage", "identify", "read", "read_all", "survey", "write_swath"]
 
-FORMATS: tuple[ModuleType, ...] = (swath_file, hirs2, hirs3, msu)
+FORMATS: tuple[ModuleType, ...] = (vtpr, swath_file, hirs2, hirs3, msu, bufr)
 
 
 @dataclass(frozen=True, eq=False)

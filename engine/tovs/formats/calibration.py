@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from tovs.formats.layouts import HIRS_ORDER, LARGEST_COUNT
+from tovs.formats.layouts import HIRS_BAD_FRAME, HIRS_ORDER, LARGEST_COUNT
 from tovs.formats.screening import tally
 
 C1, C2 = 1.191042972e-5, 1.438776877  # mW m-2 sr-1 cm4; cm K
@@ -48,7 +48,7 @@ def polynomial(x: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
 
 
 def calibrate_hirs(
-    frames: np.ndarray,
+    records: np.ndarray,
     rows: np.ndarray,
     coefficients: np.ndarray,
     bands: np.ndarray,
@@ -57,7 +57,7 @@ def calibrate_hirs(
     zero: int = 0,
     normalisation: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(row, 56, 19) float32 temperatures of the given rows of a file's (record, 56, word) frames.
+    """(row, 56, 19) float32 temperatures of the given rows of a file's records.
 
     `coefficients` and `normalisation` are (row, channel, power); only HIRS/2 has the latter. A count of 0 is
     stored as `zero`.
@@ -70,6 +70,7 @@ def calibrate_hirs(
     coefficients[absent, 0] = np.nan
     temperature = np.empty((len(rows), 56, 19), np.float32)
     scan_bands = np.tile(bands, (56, 1))  # a whole scan on the inner axis is much faster than 19 channels
+    frames = records["frames"]
     words = (np.arange(56)[:, None] * frames.shape[2] + 2 + HIRS_ORDER).ravel()
     for start in range(0, len(rows), _BLOCK):
         block = slice(start, start + _BLOCK)
@@ -87,6 +88,9 @@ def calibrate_hirs(
             _restore_intercepts(radiance[..., :2], faults)
         tally(faults, "radiances at or below zero", radiance <= 0)
         temperature[block] = inverse_planck(radiance.reshape(len(stored), -1), scan_bands).reshape(radiance.shape)
+    flagged = records["frame_quality"][rows] & HIRS_BAD_FRAME != 0
+    tally(faults, "views flagged unusable", flagged)
+    temperature[flagged] = np.nan
     return temperature
 
 

@@ -21,18 +21,14 @@ def read(content: Content) -> list[Swath]:
     records, faults, scales = scans.records, scans.faults, layouts.POD_SCALES[:3]
     tally(faults, "scans with manual calibration, which is not used", records["manual"][rows].any(axis=(1, 2)))
     temperature = calibrate_hirs(
-        records["frames"],
+        records,
         rows,
         records["coefficients"][rows].take(layouts.HIRS_ORDER, axis=1)[..., ::-1] / scales,
         np.array(HIRS2_BANDS[scans.satellite]),
         faults,
         normalisation=records["normalisation"][rows].take(layouts.HIRS_ORDER, axis=1) / scales,
     )
-    flagged = records["frame_quality"][rows] & layouts.HIRS2_BAD_FRAME != 0
-    tally(faults, "views flagged unusable", flagged)
-    swath = scans.swath(rows, layouts.POD_DEGREE, temperature, scans.zenith(records["height"][rows]))
-    swath.brightness_temperature[flagged] = np.nan
-    return [swath]
+    return [scans.swath(rows, layouts.POD_DEGREE, temperature, scans.zenith(records["height"][rows]))]
 
 
 def locate(content: Content) -> list[Swath]:

@@ -1,6 +1,6 @@
 """The records of NOAA Level 1b files, for the readers and the writer alike. Integers are big-endian.
 
-POD is the layout of TIROS-N to NOAA-14 (Polar Orbiter Data User's Guide), KLM that of NOAA-15 onward (KLM User's Guide).
+POD is the layout of TIROS-N to NOAA-14 and KLM that of NOAA-15 onward, after the names of NOAA's user's guides.
 """
 
 import enum
@@ -96,7 +96,7 @@ MSU_FLAGS = {
 }  # fmt: skip
 KLM_FLAGS = {_UNUSABLE: 1 << 31, _TIME: 1 << 30, _PLACE: 1 << 27}
 KLM_PARTLY_CALIBRATED = 1 << 28
-HIRS2_BAD_FRAME = 0b01011110  #: fill, acquisition error, mirror locked, misplaced or moving
+HIRS_BAD_FRAME = 0b01011110  #: fill, acquisition error, mirror locked, misplaced or moving
 
 # KLM
 
@@ -125,6 +125,7 @@ KLM_SCAN = record(
     milliseconds=(8, ">i4"),
     view=(18, ">i2"),
     quality=(28, ">u4"),
+    frame_quality=(76, ("u1", 56)),
     coefficients=(156, (">i4", (20, 3))),  # by slot: powers 2, 1, 0
     height=(662, ">i2"),  # 0.1 km
     angles=(664, (">i2", (56, 3))),  # solar zenith, satellite zenith, relative azimuth; 0.01 degree

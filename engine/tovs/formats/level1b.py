@@ -32,7 +32,8 @@ class Scans:
         keep = ~np.isnat(self.time) & earth
         quality = self.records["quality"].astype(np.uint32)
         checks = {fault: quality & bits != 0 for fault, bits in flags.items()}
-        checks[NO_RADIANCE] = ~self.records["coefficients"].any(axis=(1, 2))
+        thermal = layouts.HIRS_ORDER if self.instrument == "hirs" else slice(None)
+        checks[NO_RADIANCE] = ~self.records["coefficients"][:, thermal].any(axis=(1, 2))
         for fault, bad in checks.items():
             tally(self.faults, fault, keep & bad)
             keep &= ~bad

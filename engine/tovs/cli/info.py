@@ -1,0 +1,55 @@
+"""`tovs info`: what each file is, and what is wrong with it."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+from tovs import netcdf
+from tovs.archive.inventory import find_files
+from tovs.errors import FormatError, TovsError
+from tovs.formats import identify
+from tovs.records import Swath
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="radiance files, or folders of them")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    paths, bad = find_files(arguments.inputs), 0
+    for path in paths:
+        try:
+            kind, swaths = identify(path)
+            lines = [f"{path}: {kind}", *(line for swath in swaths for line in _describe(swath))]
+        except TovsError as error:
+            product = _own_product(path)
+            lines = [f"{path}: {product or 'unusable: ' + str(error).removeprefix(f'{path}: ')}"]
+            bad += not product
+        for line in lines:
+            print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+    if len(paths) > 1:
+        print(f"{len(paths)} files, {bad} unusable")
+    return 1 if bad else 0
+
+
+def _describe(swath: Swath) -> Iterator[str]:
+    scans, positions, channels = swath.brightness_temperature.shape
+    start, end = np.datetime_as_string(swath.time[[0, -1]], "s")
+    yield f"  {swath.satellite} {swath.instrument}: {scans} earth scans, {positions} positions, {channels} channels"
+    yield f"    {start} to {end} UTC, latitudes {np.nanmin(swath.latitude):.1f} to {np.nanmax(swath.latitude):.1f}"
+    dead = np.flatnonzero(np.isnan(swath.brightness_temperature).all(axis=(0, 1))) + 1
+    if len(dead):
+        yield f"    dead channels: {', '.join(map(str, dead))}"
+    for fault, count in swath.faults.items():
+        yield f"    {fault}: {count}"
+
+
+def _own_product(path: str) -> str | None:
+    """A description, if the file is one of this package's results and not an input at all."""
+    try:
+        with netcdf.open_dataset(path) as dataset:
+            kind, version = (str(dataset.attributes.get(name, "")) for name in ("tovs_format", "format_version"))
+    except FormatError:
+        return None
+    return None if kind in ("", "swath") else f"tovs {kind} file, format version {version}"

@@ -1,0 +1,106 @@
+"""BUFR messages to Arrow batches, by earth2bufr, so that a damaged message costs only itself."""
+
+import functools
+import os
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
+
+from tovs.errors import FormatError, TovsError, import_extra
+from tovs.formats.content import TOO_LARGE, UNPACK_LIMIT, Content
+from tovs.formats.screening import tally
+
+#: Section 0: the mark, the message's length and its edition.
+START = re.compile(rb"BUFR(...)([\x02-\x04])", re.DOTALL)
+
+_TABLES = 11  # the data category of NCEP's embedded tables
+_SHORTEST = 44  # bytes in a message
+_MOST_MESSAGES = 200_000
+_MOST_FAILURES = 20
+_VIEW_BYTES = 128  # that a decoded field of view takes
+_BATCH_BYTES = 16 * 2**20
+
+T = TypeVar("T")
+
+
+class _Undecodable(Exception):
+    pass
+
+
+def decode(content: Content, convert: Callable[[Any], T]) -> list[T]:
+    """What `convert` makes of each batch of subsets. Messages that are lost are counted in the content's faults."""
+    messages = _split(content.data, content.faults)
+    tables = {number for number, message in enumerate(messages) if message[18 if message[7] == 4 else 16] == _TABLES}
+    pending = [[number for number in range(len(messages)) if number not in tables]]
+    if not pending[0]:
+        raise FormatError("BUFR without a whole message of observations")
+    results: list[T] = []
+    causes: list[str] = []
+    room = UNPACK_LIMIT // _VIEW_BYTES
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "messages.bufr"  # the decoder reads only files
+            while pending and len(causes) <= _MOST_FAILURES:
+                group = pending.pop()
+                path.write_bytes(b"".join(messages[number] for number in sorted(tables.union(group))))
+                try:
+                    converted, subsets = _decode_file(path, convert, room)
+                    results += converted
+                    room -= subsets
+                except _Undecodable as error:
+                    if len(group) == 1:
+                        causes.append(str(error))
+                    else:
+                        pending += [group[len(group) // 2 :], group[: len(group) // 2]]
+    except OSError as error:
+        raise FormatError(f"cannot be unpacked into {tempfile.tempdir}: {error.strerror or error}") from error
+    if causes and (pending or not results):
+        raise FormatError(f"BUFR that cannot be decoded: {causes[0]:.200}")
+    tally(content.faults, "BUFR messages that cannot be decoded", len(causes))
+    return results
+
+
+def _split(data: bytes, faults: Counter[str]) -> list[memoryview]:
+    """The whole messages. Padding, record lengths and bulletin headers between them are passed over."""
+    messages, offset = [], 0
+    for _ in range(_MOST_MESSAGES):
+        if not (found := START.search(data, offset)):
+            return messages
+        start, length = found.start(), int.from_bytes(found[1])
+        if length >= _SHORTEST and data[start + length - 4 : start + length] == b"7777":
+            messages.append(memoryview(data)[start : start + length])
+            offset = start + length
+        else:
+            faults["BUFR messages cut short"] += 1
+            offset = found.end()
+    raise FormatError(f"more than {_MOST_MESSAGES} BUFR messages")
+
+
+@functools.cache
+def _decoder(process: int) -> ModuleType:
+    """On the caller's thread: a pool of its own would ignore the user's limit on threads, and die in a fork."""
+    decoder = import_extra("earth2bufr", "bufr", "reading BUFR")
+    decoder.set_num_threads(1)
+    return decoder
+
+
+def _decode_file(path: Path, convert: Callable[[Any], T], room: int) -> tuple[list[T], int]:
+    """The converted batches and the number of subsets, which may not exceed `room`."""
+    decoder = _decoder(os.getpid())
+    try:
+        with decoder.open_bufr(path) as file:
+            subsets = sum(message.subsets for message in file.info.data_messages)
+            if subsets > room:
+                raise FormatError(TOO_LARGE)
+            batches = file.iter_batches(fixed_replication="structural", target_decoded_bytes=_BATCH_BYTES)
+            return [convert(batch) for batch in batches if batch.num_rows], subsets
+    except TovsError:
+        raise
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":  # Rust's is no Exception
+            raise
+        raise _Undecodable(str(error)) from error
