@@ -84,7 +84,7 @@ class _Series:
         before, after = np.where(held, nearest, before), np.where(held, nearest, after)
         result = np.zeros((len(time), len(self.pressure)), np.float32)
         result[~covered] = np.nan
-        for step in np.union1d(before[covered], after[covered]).tolist():
+        for step in np.flatnonzero(np.bincount(np.append(before[covered], after[covered]))).tolist():
             share = covered * ((before == step) * (1 - weight) + (after == step) * weight)
             rows = slice(None) if share.all() else np.flatnonzero(share)
             values = self.pieces[step][0][0].grid.interpolate(self._step(step), latitude[rows], longitude[rows])

@@ -1,5 +1,6 @@
 """Finding and reading the fields of reanalysis files: ERA5 in its old and new layouts, NCEP, and CF in general."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -87,11 +88,9 @@ class Field:
         order = ("expver", "latitude", "longitude", "level")
         absent = [axis for axis in order if axis not in axes]
         values = np.expand_dims(values, tuple(range(len(absent)))).transpose([(absent + axes).index(a) for a in order])
-        values, *others = values  # ERA5 and its early release, ERA5T: each time is in one of them
-        for other in others:
-            values = np.where(np.isnan(values), other, values)
+        values = functools.reduce(np.fmax, values)  # each time is in ERA5 or in its early release, ERA5T
         with np.errstate(over="ignore"):
-            values = values[np.ix_(self.grid.rows, self.grid.columns)].astype(np.float32, copy=False)
+            values = values[self.grid.rows[:, None], self.grid.columns].astype(np.float32, copy=False)
             stated = (values > -999) & (values < 1e9)  # fill values that nobody declared are outside these
             values *= self.conversion[0]
         values += self.conversion[1]

@@ -1,0 +1,82 @@
+"""One sounding, with its error bars and first guess."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tovs.errors import InputError
+from tovs.flags import Quality, RetrievalPath
+from tovs.geometry import EARTH_RADIUS, unit_vectors
+from tovs.levels import PRESSURE
+from tovs.plots.figures import new_figure, place_name, pressure_axis
+from tovs.plots.quantities import located, provenance
+from tovs.soundings import Soundings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FURTHEST = 500.0  # km from the place asked for
+_RETRIEVED, _GUESS = "#b2182b", "#4d6a86"
+
+
+def nearest_sounding(soundings: Soundings, place: tuple[float, float] | None) -> Soundings:
+    """The good sounding nearest to (latitude, longitude), or else a flagged one. None takes the middle of the file."""
+    soundings = located(soundings)
+    if place is None:
+        good = np.flatnonzero(soundings.quality_flag == 0)
+        middle = good[len(good) // 2] if len(good) else len(soundings) // 2
+        return soundings.select(np.array([middle]))
+    if not (abs(place[0]) <= 90 and abs(place[1]) <= 360):
+        raise InputError(f"{place[0]:g} {place[1]:g} is not a latitude and a longitude")
+    chord = np.linalg.norm(
+        unit_vectors(soundings.latitude, soundings.longitude) - unit_vectors(*np.array(place)), axis=1
+    )
+    distance = 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
+    row = distance.argmin()
+    if distance[row] > _FURTHEST:
+        raise InputError(
+            f"no sounding within {_FURTHEST:g} km of {place_name(*place, 1)}; the nearest is {distance[row]:.0f} km "
+            f"away, at {place_name(soundings.latitude[row], soundings.longitude[row], 1)}"
+        )
+    flagged = (soundings.quality_flag != 0) | (distance > _FURTHEST)
+    return soundings.select(np.lexsort((distance, flagged))[:1])
+
+
+def profile(soundings: Soundings, place: tuple[float, float] | None = None, top: float = 1) -> "Figure":
+    """Temperature, its change from the first guess, and humidity, up to `top` hPa. Bars are one standard error."""
+    one = nearest_sounding(soundings, place)
+    figure = new_figure(10, 6)
+    left, middle, right = figure.subplots(1, 3, sharey=True, width_ratios=[3, 2, 2.4])
+    pressure_axis(left, top)
+    shown = top <= PRESSURE
+    temperature, guess = one.air_temperature[0, shown], one.first_guess_air_temperature[0, shown]
+    humidity, humidity_guess = one.humidity_mixing_ratio[0, shown], one.first_guess_humidity_mixing_ratio[0, shown]
+    error = None if one.air_temperature_uncertainty is None else one.air_temperature_uncertainty[0, shown]
+    humidity_error = None
+    if one.log_humidity_uncertainty is not None:
+        humidity_error = humidity * np.abs(np.expm1([[-1], [1]] * one.log_humidity_uncertainty[0, shown]))
+    panels = (
+        (left, temperature, guess, error, "temperature (K)"),
+        (middle, temperature - guess, 0 * guess, error, "retrieved minus first guess (K)"),
+        (right, humidity, humidity_guess, humidity_error, "mixing ratio (g/kg)"),
+    )
+    right.set(xscale="log", xlim=(1e-3, 40))
+    right.set_xticks([0.01, 0.1, 1, 10], ["0.01", "0.1", "1", "10"])
+    for axes, retrieved, first, bars, label in panels:
+        axes.plot(first, PRESSURE[shown], "--", color=_GUESS, linewidth=1.2, label="first guess")
+        name = "retrieved" if bars is None else "retrieved ± standard error"
+        axes.errorbar(retrieved, PRESSURE[shown], xerr=bars, color=_RETRIEVED, elinewidth=0.7, capsize=1.5, label=name)
+        if np.isfinite(ground := one.surface_air_pressure[0]):
+            axes.axhspan(ground, 1100, color="#4a4139", linewidth=0)
+        if np.isfinite(tropopause := one.tropopause_pressure[0]):
+            axes.axhline(tropopause, color="black", linestyle=":", linewidth=1, label="tropopause")
+        if np.isfinite(cloud := one.cloud_top_pressure[0]) and one.cloud_amount[0] >= 0.05:
+            axes.axhline(cloud, color="grey", alpha=0.4, linewidth=4, label=f"cloud, amount {one.cloud_amount[0]:.2f}")
+        axes.set_xlabel(label)
+        axes.grid(alpha=0.25)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    flag = Quality(int(one.quality_flag[0]))
+    state = f"flagged: {flag.name}" if flag else RetrievalPath(int(one.retrieval_path[0])).name
+    state = state.lower().replace("_", " ").replace("|", ", ")
+    figure.suptitle(f"{provenance([one])}\n{place_name(one.latitude[0], one.longitude[0], 1)}, {state}")
+    return figure
