@@ -120,7 +120,7 @@ def test_every_layout_gives_the_atmosphere(tmp_path, layout):
     assert all(values.dtype == np.float32 and values.flags.c_contiguous for values in vars(found).values())
 
 
-def test_ncep_spreads_variables_and_times_over_files_and_grids(tmp_path):
+def test_ncep_spreads_variables_and_times_over_files_and_grids(tmp_path, caplog):
     paths = [
         write(tmp_path / "air.2.nc", {"air": (temperature, "degK")}, hours=[6, 12]),
         write(tmp_path / "air.1.nc", {"air": (temperature, "degK")}, hours=[0]),
@@ -133,6 +133,8 @@ def test_ncep_spreads_variables_and_times_over_files_and_grids(tmp_path):
     assert found.temperature[0, level(500)] == pytest.approx(temperature(3, 500, 40, 10), abs=1e-3)
     assert np.isfinite(found.humidity[0]).tolist() == (PRESSURE >= 300).tolist()
     assert (found.surface_temperature[0], found.surface_pressure[0]) == pytest.approx((288.15, 980))
+    assert "lacks specific humidity at 1 of its 3 times" in caplog.text
+    assert "air.sig995.nc has no field" in caplog.text
     assert open_background(paths).describe() == (
         "1979-01-15 00:00 to 1979-01-15 12:00 UTC (3 times); global, 72 x 37 points; 1000 to 10 hPa; "
         "temperature, specific humidity, surface pressure, skin temperature"

@@ -74,14 +74,18 @@ class _Series:
         self.holes = int(np.count_nonzero(gaps > self.longest_gap))
         self._step = functools.lru_cache(maxsize=_STEPS_KEPT)(self._read)
 
-    def sample(self, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-        """(n, level) on the series' own levels; NaN where it does not reach."""
+    def locate(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """For each time: the steps before and after it, the weight of the later, and whether it is covered at all."""
         hours = np.zeros(len(time)) if self.name == "orography" else self._hours(time)
         before, after, weight = bracket(self.hours, hours)
         nearest = np.where(weight > 0.5, after, before)
         held = (before == after) | (self.hours[after] - self.hours[before] > self.longest_gap)
         covered = np.isfinite(hours) & (~held | (np.abs(hours - self.hours[nearest]) <= _REACH))
-        before, after = np.where(held, nearest, before), np.where(held, nearest, after)
+        return np.where(held, nearest, before), np.where(held, nearest, after), weight, covered
+
+    def sample(self, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """(n, level) on the series' own levels; NaN where it does not reach."""
+        before, after, weight, covered = self.locate(time)
         result = np.zeros((len(time), len(self.pressure)), np.float32)
         result[~covered] = np.nan
         for step in np.flatnonzero(np.bincount(np.append(before[covered], after[covered]))).tolist():
@@ -148,6 +152,9 @@ class Background:
             )
         for path in unused:
             logger.warning("%s has no field that a background uses", path)
+        for name, series in self._series.items():
+            if name != "orography" and (lacking := np.count_nonzero(~series.locate(self.times)[-1])):
+                logger.warning("the background lacks %s at %d of its %d times", name, lacking, len(self.times))
 
     @property
     def times(self) -> np.ndarray:

@@ -133,15 +133,12 @@ def _categories(variable: str, codes: np.ndarray) -> tuple[np.ndarray, list[str]
 
 @functools.cache
 def _land() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The land mask on rising axes, with longitude from -180 to 180 and both ends present."""
+    """The land mask, carried to the date line on both sides."""
     from tovs.ancillary.surface import land_mask
 
     latitude, longitude, fraction = land_mask()
-    longitude = (longitude + 180) % 360 - 180
-    rows, columns = np.argsort(latitude), np.argsort(longitude)
-    fraction = fraction[rows[:, None], columns].astype(np.float32)
     seam = (fraction[:, :1] + fraction[:, -1:]) / 2
-    return latitude[rows], np.concatenate([[-180], longitude[columns], [180]]), np.hstack([seam, fraction, seam])
+    return latitude, np.concatenate([[-180], longitude, [180]]), np.hstack([seam, fraction, seam])
 
 
 def _is_land(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ def nearest_sounding(soundings: Soundings, place: tuple[float, float] | None) ->
     return soundings.select(np.lexsort((distance, flagged))[:1])
 
 
-def profile(soundings: Soundings, place: tuple[float, float] | None = None, top: float = 1) -> "Figure":
+def profile(soundings: Soundings, place: tuple[float, float] | None = None, top: float = 10) -> "Figure":
     """Temperature, its change from the first guess, and humidity, up to `top` hPa. Bars are one standard error."""
     one = nearest_sounding(soundings, place)
     figure = new_figure(10, 6)

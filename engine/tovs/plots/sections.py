@@ -63,7 +63,7 @@ def draw_section(axes: "Axes", track: Soundings, variable: str = "air_temperatur
     contours = _HUMIDITY_CONTOURS if "mixing_ratio" in variable else quantity.contours(values[:, top <= PRESSURE])
     norm = BoundaryNorm(contours, 256, extend="both")
     filled = axes.contourf(x, PRESSURE, field, contours, cmap=quantity.colours, norm=norm, extend="both")
-    axes.figure.colorbar(filled, label=quantity.units, pad=0.02, format="{x:g}")
+    axes.figure.colorbar(filled, label=quantity.units, pad=0.02, format="{x:g}").minorticks_off()
     axes.fill_between(minutes, np.minimum(track.surface_air_pressure, 1000), 1000, color="#4a4139", linewidth=0)
     tropopause = Quantity.named("tropopause_pressure").values(track)
     axes.plot(minutes, tropopause, ".", color="black", markersize=2.5, label="tropopause")

@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--at", nargs=2, type=float, metavar=("LAT", "LON"), help="degrees north and east; default: mid-orbit"
     )
-    parser.add_argument("--top", type=float, default=1, metavar="HPA", help="default: %(default)s")
+    parser.add_argument("--top", type=float, default=10, metavar="HPA", help="default: %(default)s")
 
 
 def run(arguments: argparse.Namespace) -> int:
