@@ -2,7 +2,7 @@
 
 inventory  what each input file covers          outputs  the output folder: names, records, what is already done
 plan       which stretch of time is an orbit    job      one orbit, from its files to its soundings file
-loading    an orbit's swaths, from its files    workers  local processes or a dask cluster
+loading    an orbit's swaths, from its files    workers  local processes; `cluster` is the same on dask
 run        a whole run                          report   what a run did
 """
 

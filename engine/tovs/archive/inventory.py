@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from tovs.errors import InputError, TovsError
+from tovs.formats import survey
 from tovs.instruments import INSTRUMENTS
 from tovs.records import Source
 from tovs.storage import StrPath
@@ -112,37 +113,31 @@ def _is_special(path: Path) -> bool:
 
 def survey_files(paths: Sequence[str]) -> Iterator[InputFile]:
     """What each file covers, or why it cannot be used."""
-    from tovs.formats import survey
-
     for path in paths:
         try:
-            coverages = [coverage for coverage in survey(path) if len(coverage.time)]
+            coverages = survey(path)
             pieces = tuple(p for c in coverages for p in split(c.satellite, c.instrument, c.time, c.nadir_latitude))
         except Exception as error:  # whatever a file provokes costs that file only
             yield InputFile(path, error=cause_of(error, path))
         else:
-            yield InputFile(path, coverages[0].source, pieces) if pieces else InputFile(path, error="no usable scan")
+            yield InputFile(path, coverages[0].source, pieces)
 
 
 def cause_of(error: Exception, path: str = "") -> str:
     """An exception as one line, without the file's name in front."""
     text = str(error) if isinstance(error, TovsError) else f"{type(error).__name__}: {error}"
-    return " ".join(text.removeprefix(f"{path}: ").removeprefix(f"{Path(path).name}: ").splitlines())
+    return " ".join(text.removeprefix(f"{path}: ").splitlines())
 
 
 def split(satellite: str, instrument: str, time: np.ndarray, nadir_latitude: np.ndarray) -> list[Piece]:
     """One piece for a file of one orbit. A stream is cut at long gaps and where it crosses the equator northward."""
-    order = np.argsort(time)[: np.count_nonzero(~np.isnat(time))]
-    if not len(order):
-        return []
-    ms, latitude = time[order].astype("datetime64[ms]").astype(np.int64), nadir_latitude[order]
+    ms = time.astype(np.int64)
     stream = bool(ms[-1] - ms[0] > LONGEST_ORBIT)
     edges = {0, len(ms)}
     if stream:
-        located = np.flatnonzero(np.isfinite(latitude))
-        north = latitude[located] >= 0
-        edges.update(located[1:][north[1:] & ~north[:-1]], np.flatnonzero(np.diff(ms) > _LONGEST_GAP) + 1)
-        for first, last in itertools.pairwise(sorted(edges)):  # where there are no locations to go by
+        north = nadir_latitude >= 0
+        edges.update(np.flatnonzero((north[1:] & ~north[:-1]) | (np.diff(ms) > _LONGEST_GAP)) + 1)
+        for first, last in itertools.pairwise(sorted(edges)):  # in case the track never crosses it
             edges.update(np.searchsorted(ms, np.arange(ms[first], ms[last - 1], LONGEST_ORBIT)))
     half = scan_period(instrument) // 2
     spans = [Span(int(ms[first]) - half, int(ms[last - 1]) + half) for first, last in itertools.pairwise(sorted(edges))]

@@ -16,6 +16,7 @@ from tovs.archive.plan import PlannedOrbit
 from tovs.archive.report import Outcome
 from tovs.errors import FormatError, InputError, OutputError
 from tovs.flags import Quality, RetrievalPath
+from tovs.methods import METHODS
 from tovs.settings import Settings
 from tovs.soundings import Soundings
 from tovs.threads import thread_limit
@@ -54,8 +55,6 @@ class Job:
             raise FormatError("no usable scan")
         with thread_limit(self.threads):
             soundings = retrieve_orbit(loaded.swaths, self.settings)
-        if not len(soundings):
-            raise FormatError("no usable earth view")
         summary = _summarise(soundings, loaded)
         key = "" if loaded.bad_files else fingerprint(orbit, self.settings_key)  # the file may read next time
         record = Record(orbit.satellite, orbit.span, key, loaded.grid_checksums, summary)
@@ -63,17 +62,17 @@ class Job:
         replace(soundings, attributes=attributes).to_netcdf(self.folder / orbit.name)
         return summary
 
-
-def import_pipeline() -> None:
-    """Something useful for a worker to do while it waits for another to compile the kernels."""
-    for module in ("h5py", "tovs.pipeline"):
-        importlib.import_module(module)
+    def import_method(self) -> None:
+        """Something useful for a worker to do while it waits for another to compile the kernels."""
+        for module in ("h5py", "tovs.pipeline", f"tovs.methods.{METHODS[self.settings.method].module}"):
+            importlib.import_module(module)
 
 
 def _summarise(soundings: Soundings, loaded: LoadedOrbit) -> dict[str, Any]:
     good = soundings.quality_flag == 0
     flagged = {str(flag.name).lower(): int(np.count_nonzero(soundings.quality_flag & flag)) for flag in Quality}
     paths = soundings.retrieval_path[good]
+    comment = str(soundings.attributes.get("comment", ""))
     return {
         "scans": {swath.instrument: len(swath.time) for swath in loaded.swaths},
         "soundings": len(soundings),
@@ -82,5 +81,5 @@ def _summarise(soundings: Soundings, loaded: LoadedOrbit) -> dict[str, Any]:
         "good_by_path": {path.name.lower(): int(np.count_nonzero(paths == path)) for path in RetrievalPath},
         "flagged": {name: count for name, count in flagged.items() if count},
         "faults": loaded.faults,
-        "warnings": str(soundings.attributes.get("comment", "")).splitlines(),
+        "warnings": [] if comment == "nothing to report" else comment.splitlines(),
     }

@@ -10,6 +10,7 @@ import numpy as np
 from tovs.archive.inventory import InputFile, Span, cause_of, find_files, survey_files
 from tovs.archive.plan import PlannedOrbit, plan_orbits, with_margin
 from tovs.errors import FormatError
+from tovs.formats import read_all
 from tovs.instruments import INSTRUMENTS
 from tovs.prepare.merge import best_copies, merge_swaths
 from tovs.records import Swath
@@ -64,8 +65,6 @@ def load_orbits(orbits: Sequence[PlannedOrbit]) -> Iterator[LoadedOrbit]:
 
 def _read(file: InputFile) -> list[Swath] | str:
     """The swaths of a file, or why there are none."""
-    from tovs.formats import read_all
-
     try:
         swaths = read_all(file.path)
     except Exception as error:  # whatever a file provokes costs that file only

@@ -17,6 +17,7 @@ from typing import Any
 from tovs.archive.inventory import SOUNDINGS_NAME, InputFile, Span
 from tovs.archive.plan import PlannedOrbit, Timeline
 from tovs.errors import FormatError, InputError, OutputError
+from tovs.methods import GUESSES
 from tovs.settings import Settings
 from tovs.storage import PARTIAL_SUFFIX
 from tovs.version import __version__
@@ -66,8 +67,8 @@ def read_records(folder: Path) -> dict[str, Record]:
 
 def settings_digest(settings: Settings) -> str:
     """Stands for everything besides the radiances that a result depends on."""
-    named = [Path(name) for name in (settings.guess, settings.bias, *settings.background) if name]
-    files = [path for path in named if path.is_absolute()]  # a guess may be the name of a built-in one
+    guess = None if settings.guess in GUESSES else settings.guess
+    files = [Path(name) for name in (guess, settings.bias, *settings.background) if name]
     files += sorted(Path(settings.tables).glob("*.npz")) if settings.tables else []
     return _digest([__version__, asdict(settings), [(path.name, _stamp(path)) for path in files]])
 

@@ -46,7 +46,7 @@ class Report:
         return {
             "files": len(self.files),
             "bad_files": len(self.bad_files),
-            **{status: statuses[status] for status in ("retrieved", "skipped", "failed", "pending")},  # type: ignore[index]
+            **{status: statuses[status] for status in ("retrieved", "skipped", "failed", "pending")},
             **{key: sum(o.summary.get(key, 0) for o in self.orbits.values()) for key in ("soundings", "good")},
         }
 

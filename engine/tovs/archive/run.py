@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tovs.archive import outputs
 from tovs.archive.inventory import MINUTE, InputFile, Span, find_files, iso_time, survey_files
-from tovs.archive.job import Job, import_pipeline
+from tovs.archive.job import Job
 from tovs.archive.outputs import Record
 from tovs.archive.plan import Plan, PlannedOrbit, plan_orbits
 from tovs.archive.report import Outcome, Report
@@ -118,7 +118,7 @@ def _plan_around(records: dict[str, Record], files: list[InputFile]) -> Plan:
     plan = plan_orbits(files)
     taken: dict[str, list[Span]] = {}
     for name in outputs.to_keep(records, plan.orbits, files):
-        _log.warning("%s draws on files that were not given: it stays as it is, and its scans are left out", name)
+        _log.warning("%s draws on files that were not given: it stays, and its scans are not done again", name)
         taken.setdefault(records[name].satellite, []).append(records[name].span)
     return plan_orbits(files, taken) if taken else plan
 
@@ -159,7 +159,7 @@ def _outcomes(
     if isinstance(pool, LocalPool):
         cores, pool.size = pool.size, min(pool.size, len(orbits) - 1)
         job = replace(job, threads=cores // pool.size)
-    pool.prepare(import_pipeline)
+    pool.prepare(job.import_method)
     yield from pool.map(job, orbits[:1])  # alone, so that one worker fills the cache of compiled kernels for all
     yield from pool.map(job, orbits[1:])
 

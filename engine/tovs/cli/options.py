@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields, replace
 from pathlib import Path
 
-from tovs.methods import METHODS, resolve
+from tovs.methods import GUESSES, METHODS, resolve
 from tovs.settings import Settings
 
 
@@ -17,12 +17,12 @@ def add_settings(parser: argparse.ArgumentParser, *, without: tuple[str, ...] = 
             group.add_argument(f"--{name.replace('_', '-')}", help=about, **details)  # type: ignore[arg-type]
 
     add("method", f"one of {', '.join(METHODS)} (default: {Settings.method})", metavar="NAME")
-    add("box", "fields of view to a sounding: 1x1, 3x3 or 9x7 (default: the method's)", metavar="SIZE")
+    add("box", "fields of view to a sounding, such as 1x1, 3x3 or 9x7 (default: the method's)", metavar="SIZE")
     add("guess", "first guess: zonal, regional, regression or a soundings file (default: the method's)")
     add("background", "reanalysis files to start from", nargs="+", action="extend", metavar="FILE")
     add("bias", "radiance bias correction from `tovs tune`", metavar="FILE")
     add("tables", "a folder from `tovs train`, searched before the built-in tables", metavar="DIR")
-    add("steps", "the method's selectable corrections, with commas between", type=_names, metavar="NAME,...")
+    add("steps", "the method's selectable corrections", nargs="+", action="extend", metavar="NAME")
     add("base_level", "the level that a thickness method builds its heights on", type=float, metavar="HPA")
     add("edit", "flag soundings that are inconsistent with their neighbours", action="store_true")
     add("averaging_kernels", "store each sounding's averaging kernel", action="store_true")
@@ -32,28 +32,22 @@ def settings_from(arguments: argparse.Namespace, *, without: tuple[str, ...] = (
     """The checked and completed settings. Paths are absolute, so that they hold on any worker."""
     given = {f.name: getattr(arguments, f.name, None) for f in fields(Settings) if f.name not in without}
     chosen = {name: tuple(v) if isinstance(v, list) else v for name, v in given.items() if v is not None}
+    chosen["steps"] = tuple(step for word in chosen.get("steps", ()) for step in word.split(","))
     settings = resolve(Settings(**chosen))  # type: ignore[arg-type]
     guess = settings.guess
     return replace(
         settings,
-        guess=_absolute(guess) if guess and guess not in _BUILT_IN_GUESSES else guess,
+        guess=_absolute(guess) if guess and guess not in GUESSES else guess,
         background=tuple(map(_absolute, settings.background)),
         bias=settings.bias and _absolute(settings.bias),
         tables=settings.tables and _absolute(settings.tables),
     )
 
 
-_BUILT_IN_GUESSES = ("zonal", "regional", "regression")
-
-
 def positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
-
-
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(text.replace(",", " ").split())
 
 
 def _absolute(path: str) -> str:

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
     _log.info(
         "Orbits: %(retrieved)d retrieved, %(skipped)d skipped as already done, %(failed)d failed. "
-        "Files: %(files)d, of which %(bad_files)d bad. Soundings: %(soundings)d, of which %(good)d good. See %(report)s",
+        "Files: %(files)d (%(bad_files)d bad). Soundings: %(soundings)d (%(good)d good). See %(report)s",
         report.totals | {"report": Path(arguments.output) / REPORT_NAME},
     )
     return report.exit_status

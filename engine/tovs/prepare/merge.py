@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from tovs.errors import InputError
-from tovs.geometry import zenith_from_scan
-from tovs.instruments import find_instrument, find_satellite
+from tovs.formats.screening import nominal_zenith
+from tovs.instruments import find_instrument
 from tovs.records import Swath
 
 #: Scans closer than this share of the scan period are copies: some formats keep whole seconds only.
-SAME_SCAN = 0.25
+SAME_SCAN = 0.4
 
 
 def merge_swaths(swaths: Iterable[Swath]) -> Swath:
@@ -94,7 +94,7 @@ def _located_values(swath: Swath) -> np.ndarray:
 def _zenith(swath: Swath) -> np.ndarray:
     if swath.sensor_zenith_angle is not None:
         return swath.sensor_zenith_angle
-    angles = find_instrument(swath.satellite, swath.instrument).scan_angles
-    if len(angles) != swath.latitude.shape[1]:
-        raise InputError(f"{swath.instrument} has {len(angles)} scan positions, not {swath.latitude.shape[1]}")
-    return np.broadcast_to(zenith_from_scan(angles, find_satellite(swath.satellite).height), swath.latitude.shape)
+    nominal = nominal_zenith(swath.satellite, swath.instrument)
+    if len(nominal) != swath.latitude.shape[1]:
+        raise InputError(f"{swath.instrument} has {len(nominal)} scan positions, not {swath.latitude.shape[1]}")
+    return np.broadcast_to(nominal, swath.latitude.shape)
