@@ -49,3 +49,11 @@ def nearest_ascent(
     match = np.full(len(here), -1)
     match[located[best["i"]]] = best["j"]
     return match
+
+
+def describe_times(time: np.ndarray) -> str:
+    """The period that the times span, in words."""
+    known = time[~np.isnat(time)].astype("datetime64[m]")
+    if not len(known):
+        return "no times"
+    return " to ".join(dict.fromkeys(str(end).replace("T", " ") for end in (known.min(), known.max()))) + " UTC"

@@ -41,7 +41,7 @@ def _read_file(path: Path) -> Ascents:
 def _read_member(name: str, data: bytes) -> Ascents:
     faults: Counter[str] = Counter()
     try:
-        text = unpack.decode(data)
+        text = unpack.decode(data, faults)
         parse = igra.parse if igra.recognises(text) else wyoming.parse if wyoming.recognises(text) else delimited.parse
         ascents = from_reports(parse(text, faults), faults)
         if not len(ascents):

@@ -48,7 +48,8 @@ class Ascents:
 
 def merge(parts: Sequence[Ascents]) -> Ascents:
     """All ascents by time and station. Of those with one station, time and place, the fullest is kept."""
-    joined = Ascents(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0]._arrays()})
+    arrays: dict = {name: np.concatenate([vars(part)[name] for part in parts]) for name in parts[0]._arrays()}
+    joined = Ascents(**arrays)
     keys = (joined.longitude.round(1), joined.latitude.round(1), joined.station, joined.time)
     order = np.lexsort((np.isnan(joined.temperature).sum(axis=1), *keys))
     repeated = np.zeros(len(order), bool)

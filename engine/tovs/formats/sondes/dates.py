@@ -55,6 +55,8 @@ def _parse(text: str, day_first: bool) -> tuple[datetime, bool]:
     date = _DATE.match(plain)
     rest = plain[date.end() :] if date else ""
     clock = _CLOCK.fullmatch(rest)
+    if re.match(r"\d{5}([., ]|$)", plain):
+        raise DateError(text, "looks like a spreadsheet's day number")
     if not date or (rest and not clock):
         raise DateError(text, "is not understood")
     try:

@@ -53,6 +53,7 @@ _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "m", "mis
 _MISSING_NUMBERS = (-999, -999.9, -9999, -9999.9, -8888, -99999, 9999, 99999)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
 _HEADER_WITHIN = 50  # lines
+_LEAST_DEPTH = 150.0  # hPa; a file whose pressures are all lower is in another unit
 _DRIFT_KM, _DRIFT_TIME = 30.0, np.timedelta64(20, "m")  # between two levels of one balloon, at most
 
 
@@ -66,31 +67,36 @@ class _Table:
         """A column in our units; NaN where it is missing or absent."""
         if name not in self.cells:
             return np.full(len(self.lines), np.nan)
-        known = {cell: self._number(name, cell) for cell in dict.fromkeys(self.cells[name])}
+        grouped = self._grouped_thousands() if name == "pressure" else None
+        known = {cell: self._number(name, cell, grouped) for cell in dict.fromkeys(self.cells[name])}
         values = np.array([known[cell] for cell in self.cells[name]])
         values[np.isin(values, _MISSING_NUMBERS)] = np.nan
         scale, offset = self.units[name] or _evident_unit(name, values[np.isfinite(values)])
         return values * scale + offset
 
-    def _number(self, name: str, cell: str) -> float:
-        text = cell.lower().replace("\N{MINUS SIGN}", "-")
+    def _number(self, name: str, cell: str, grouped: re.Pattern[str] | None) -> float:
+        text = unicodedata.normalize("NFKC", cell).lower().replace("\N{MINUS SIGN}", "-")
         if text in _MISSING:
             return np.nan
-        if name == "pressure" and re.fullmatch(r"(\d{1,3}[., ']\d{3}[.,]\d+)|(\d{1,3}[ ']\d{3})", text):
-            text = re.sub(r"[., ']", "", text, count=1)
-        elif name == "pressure" and re.fullmatch(r"1[.,]0\d\d", text) and text[1] != self._decimal_mark():
-            text = text[0] + text[2:]
+        if grouped:
+            text = grouped.sub(r"\1\2", text)
+        if name == "relative humidity":
+            text = text.rstrip(" %")
         if not _NUMBER.fullmatch(text):
             raise FormatError(f"line {self.lines[self.cells[name].index(cell)]}: {name} {cell[:40]!r} is not a number")
         return float(text.replace(",", "."))
 
-    def _decimal_mark(self) -> str:
-        return "," if any("," in cell for name in ("temperature", "latitude") for cell in self.cells[name]) else "."
+    def _grouped_thousands(self) -> re.Pattern[str]:
+        """A point or comma groups thousands if temperature and latitude have the other as their decimal mark."""
+        decimal_comma = any("," in cell for name in ("temperature", "latitude") for cell in self.cells[name])
+        return re.compile(rf"^([1-9]\d{{0,2}})[{'.' if decimal_comma else ','} '](\d{{3}})(?!\d)")
 
 
 def parse(text: str, faults: Counter[str]) -> Reports:
     table = _read_table(text)
     pressure, temperature = table.numbers("pressure"), table.numbers("temperature")
+    if (pressure < _LEAST_DEPTH).any() and not (pressure >= _LEAST_DEPTH).any():
+        raise FormatError(f"no pressure is over {np.nanmax(pressure):g} hPa; check the unit in its heading")
     dew_point = table.numbers("dew point")
     dew_point = np.where(np.isnan(dew_point), temperature - table.numbers("depression"), dew_point)
     humidity = mixing_ratio(pressure, temperature, dew_point, table.numbers("relative humidity"))
@@ -109,7 +115,7 @@ def parse(text: str, faults: Counter[str]) -> Reports:
 
 
 def _meaning(heading: str) -> tuple[str, tuple[float, float] | None]:
-    return _HEADINGS.get(re.sub(r"[\W_]", "", heading.lower()), ("", None))
+    return _HEADINGS.get(re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).lower()), ("", None))
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
@@ -125,7 +131,7 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
 
 
 def _read_table(text: str) -> _Table:
-    lines = unicodedata.normalize("NFKC", text).split("\n")
+    lines = text.split("\n")
     start, delimiter = _find_header(lines[:_HEADER_WITHIN])
     reader = csv.reader(io.StringIO("\n".join(lines[start:])), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -135,6 +141,13 @@ def _read_table(text: str) -> _Table:
     header = rows[0][1]
     columns = _columns(header)
     rows = [(n, row) for n, row in rows[1:] if any(row) and row != header and not row[0].startswith("#")]
+    if rows and not re.search(r"\d", "".join(rows[0][1])):  # a row of units
+        units = dict(enumerate(rows.pop(0)[1]))
+        for name, k in columns.items():
+            if name in ("pressure", "temperature", "dew point", "depression", "mixing ratio") and units.get(k):
+                header[k] = f"{header[k]} {units[k]}"
+                if not _meaning(header[k])[0]:
+                    raise FormatError(f"the unit {units[k]!r} of the {name} is not known")
     if not rows:
         raise FormatError("there are no rows under the headings")
     needed = max(columns[name] for name in ("pressure", "temperature", "latitude", "longitude")) + 1
@@ -173,11 +186,17 @@ def _evident_unit(name: str, values: np.ndarray) -> tuple[float, float]:
         return 0.01, 0.0
     if len(values) and name == "relative humidity" and values.max() <= 1.1:
         return 100.0, 0.0
+    if len(values) and name == "mixing ratio" and values.max() < 0.04:
+        return 1000.0, 0.0
     return 1.0, 0.0
 
 
 def _times(table: _Table) -> np.ndarray:
-    cells = table.cells
+    cells = {
+        name: [re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in column]  # whole numbers that were saved as real ones
+        for name, column in table.cells.items()
+        if name in ("time", "date", "year", "month", "day", "hour")
+    }
     parts = [cells[name] for name in ("date", "time", "hour") if name in cells]
     if "time" in cells and any(len(cell) > 12 for cell in cells["time"]):
         parts = [cells["time"]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tovs.errors import FormatError
 from tovs.thermodynamics import KAPPA, saturation_mixing_ratio
 
 FREEZING = 273.15  # K
@@ -58,7 +59,10 @@ def checked_levels(reports: Reports, faults: Counter[str]) -> Levels:
     """The levels with a believable temperature, by ascent and from the ground up, with believable humidities."""
     levels = reports.levels.select(np.isfinite(reports.levels.pressure + reports.levels.temperature))
     p, t = levels.pressure, levels.temperature
-    levels = _without(levels, (p < 0.05) | (p > 1100) | (t < 170) | (t > 335), "levels out of range", faults)
+    impossible = (p < 0.05) | (p > 1100) | (t < 170) | (t > 335)
+    if impossible.sum() > max(2, 0.2 * len(p)):
+        raise FormatError(f"{impossible.sum()} of {len(p)} pressures or temperatures are out of range; check the units")
+    levels = _without(levels, impossible, "levels out of range", faults)
     if reports.surface_pressure is not None:
         buried = levels.pressure > reports.surface_pressure[levels.ascent]
         levels = _without(levels, buried, "levels under the ground", faults)

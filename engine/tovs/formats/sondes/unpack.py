@@ -6,6 +6,7 @@ import io
 import lzma
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import IO
@@ -67,7 +68,7 @@ def members(content: bytes) -> Iterator[tuple[str, bytes]]:
         raise FormatError(f"cannot be unpacked: {error}") from error
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, faults: Counter[str]) -> str:
     """Text whose lines end in a line feed. What is neither Unicode nor marked is taken as Windows-1252."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "")
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
@@ -77,9 +78,13 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = data.decode(encoding or "cp1252", "replace")
+        faults["damaged Unicode texts" if encoding else "texts not in UTF-8, whose names may be misspelt"] += 1
     if "\0" in text[:1000]:
-        raise FormatError("is not text: expected IGRA v2, a Wyoming text list or CSV, plain or in gzip or zip")
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        raise FormatError(
+            "has zero bytes, so is not text: expected IGRA v2, a Wyoming text list or CSV, plain or in gzip or zip"
+        )
+    text = text.replace("\ufeff", "").replace("\N{NO-BREAK SPACE}", " ")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text or text.isspace():
         raise FormatError("the file is empty")
     return text

@@ -1,0 +1,23 @@
+"""The 20 verification layers between 100 and 1000 hPa, top first."""
+
+import numpy as np
+
+from tovs.formats.sondes.ascents import VERIFICATION_LEVELS, virtual_temperature_or_estimate
+from tovs.thermodynamics import GAS_CONSTANT, GRAVITY
+
+TOP, BOTTOM = VERIFICATION_LEVELS[:-1], VERIFICATION_LEVELS[1:]  # hPa
+#: The layers from 850 to 100 hPa, over which single figures are given.
+FREE_AIR = BOTTOM <= 850
+
+
+def layer_virtual_temperature(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+    """(n, 20) K, from (n, 40) K and g/kg."""
+    count = len(VERIFICATION_LEVELS)
+    virtual = virtual_temperature_or_estimate(VERIFICATION_LEVELS, temperature[:, -count:], humidity[:, -count:])
+    return (virtual[:, 1:] + virtual[:, :-1]) / 2
+
+
+def thickness(layers: np.ndarray) -> np.ndarray:
+    """(n,) m from 700 to 300 hPa, of (n, 20) virtual temperatures."""
+    within = (TOP >= 300) & (BOTTOM <= 700)
+    return GAS_CONSTANT / GRAVITY * layers[:, within] @ np.log(BOTTOM / TOP)[within]
