@@ -1,0 +1,73 @@
+"""Layer optical depth, as a regression on the state of the layer and of the path above it.
+
+With s the secant, c the CO2 anomaly, t the layer's temperature anomaly, u the mean of t above the layer, q the layer's
+mixing ratio, w = s q, W the pressure-weighted mean of w down to the layer's foot, and o and O likewise for ozone:
+
+    dry     1, s, s^2, s c, t, s t, s t^2, s u
+    lines   w, w t, w / sqrt W, w t / sqrt W, sqrt W        (a band darkens as the root of the path)
+    self    w q, w q t, w q t^2, w q / sqrt W               (the continuum)
+    ozone   o / sqrt O, o / O
+"""
+
+import numpy as np
+
+from tovs_kernels.column import CO2, KELVIN, MASS_SHARE, OZONE, PRESSURE, WATER, Column, Optics
+from tovs_kernels.jit import subroutine
+from tovs_kernels.lanes import clip, full, get, put, sqrt, where
+
+PREDICTORS = 19
+KELVIN_CENTRE, KELVIN_SCALE, CO2_CENTRE, CO2_SCALE = 250.0, 50.0, 350.0, 100.0
+OPAQUE = 8.0  # the greatest optical depth of one layer
+
+# Slots of Column.tape: derivatives of a layer's depth by its mean temperature and mixing ratio, and by the sums above it
+BY_KELVIN, BY_WATER, BY_KELVIN_PATH, BY_WATER_PATH = range(4)
+
+
+@subroutine
+def optical_depths(optics: Optics, column: Column, levels: int, taping: bool) -> None:
+    """Fill `column.depth` from `column.air`."""
+    air, depth, tape, coefficients = column.air, column.depth, column.tape, optics.coefficients
+    co2 = (get(column.scalars, CO2) - CO2_CENTRE) * (1 / CO2_SCALE)
+    for view in range(len(optics.views) - 1):
+        s = get(column.secant, view)
+        ss, sc = s * s, s * co2
+        kelvin_path, water_path, ozone_path = full(0), full(0), full(0)
+        top = np.float32(0)
+        for k in range(levels):
+            upper, foot = max(k - 1, 0), optics.grid[PRESSURE, k]
+            t = (get(air, KELVIN, upper) + get(air, KELVIN, k) - 2 * KELVIN_CENTRE) * (0.5 / KELVIN_SCALE)
+            q_top, q_foot = get(air, WATER, upper), get(air, WATER, k)
+            q = (q_top + q_foot + 4 * sqrt(q_top * q_foot)) * (1 / 6)  # Simpson's rule, as ln q is linear
+            o = (get(air, OZONE, upper) + get(air, OZONE, k)) * 0.5
+            s_over_top = s * (1 / max(top, np.float32(1e-3)))
+            su = kelvin_path * s_over_top
+            kelvin_path += t * (foot - top)
+            water_path += q * (foot * foot - top * top)
+            ozone_path += o * (foot - top)
+            root = sqrt(s * water_path * (1 / (foot * foot)))
+            o_share = o * foot / ozone_path
+            o_strong = sqrt(s * o * o_share)
+            top = foot
+
+            w = s * q
+            st, wt, wa, wq = s * t, w * t, w / root, w * q
+            stt, wat, wqt, wqa = st * t, wa * t, wq * t, wa * q
+            wqtt = wqt * t
+            mass = get(air, MASS_SHARE, k)
+            per_q, per_path = 1 / q, 0.5 / water_path
+            for c in range(optics.views[view], optics.views[view + 1]):
+                a = coefficients[k, c]
+                dry = a[0] + a[1] * s + a[2] * ss + a[3] * sc + a[4] * t + a[5] * st + a[6] * stt + a[7] * su
+                weak, strong, path = a[8] * w + a[9] * wt, a[10] * wa + a[11] * wat, a[12] * root
+                continuum, masked = a[13] * wq + a[14] * wqt + a[15] * wqtt, a[16] * wqa
+                total = (
+                    dry + a[17] * o_strong + a[18] * o_share + ((weak + strong) + (continuum + (masked + path)))
+                ) * mass
+                put(depth, c, k, clip(total, 0, OPAQUE))
+                if taping:
+                    live = where((total > 0) & (total < OPAQUE), mass, 0)
+                    by_t = a[4] + a[5] * s + a[9] * w + a[11] * wa + a[14] * wq + 2 * (a[6] * st + a[15] * wqt)
+                    put(tape, c, k, BY_KELVIN, live * by_t)
+                    put(tape, c, k, BY_WATER, live * per_q * (weak + strong + 2 * (continuum + masked)))
+                    put(tape, c, k, BY_KELVIN_PATH, live * a[7] * s_over_top)
+                    put(tape, c, k, BY_WATER_PATH, live * per_path * (path - strong - masked))
