@@ -34,3 +34,8 @@ def fill_downward(profiles: np.ndarray, exponent: float = 0.0) -> np.ndarray:
     last = len(PRESSURE) - 1 - np.argmax(np.isfinite(profiles)[:, ::-1], axis=1)
     extended = profiles[np.arange(len(profiles)), last, None] * (PRESSURE / PRESSURE[last, None]) ** exponent
     return np.where(np.arange(len(PRESSURE)) > last[:, None], extended, profiles).astype(profiles.dtype)
+
+
+def ice_saturation_ratio(temperature: np.ndarray) -> np.ndarray:
+    """Saturation over ice as a share of that over liquid water; 1 above freezing."""
+    return np.exp(0.0095 * np.minimum(temperature - 273.15, 0))

@@ -1,0 +1,64 @@
+"""`tovs.retrieve`."""
+
+import os
+from collections.abc import Iterable, Sequence
+
+from tovs.errors import InputError
+from tovs.formats import read_all
+from tovs.methods import resolve
+from tovs.pipeline import retrieve_orbit
+from tovs.records import Swath
+from tovs.settings import Settings
+from tovs.soundings import Soundings
+from tovs.storage import StrPath
+from tovs.threads import thread_limit
+
+
+def retrieve(
+    inputs: StrPath | Swath | Iterable[StrPath | Swath],
+    method: str = "optimal",
+    box: str | None = None,
+    *,
+    guess: StrPath | None = None,
+    background: StrPath | Sequence[StrPath] | None = None,
+    bias: StrPath | None = None,
+    tables: StrPath | None = None,
+    steps: str | Sequence[str] = (),
+    base_level: float | None = None,
+    edit: bool = False,
+    averaging_kernels: bool = False,
+    workers: int | None = None,
+) -> Soundings:
+    """Retrieve one set of soundings from the files or Swaths of one satellite, given in any order.
+
+    The options are those of `tovs retrieve`; None takes the method's default. `workers` limits the threads.
+    """
+    settings = resolve(
+        Settings(
+            method=method,
+            box=box,
+            guess=None if guess is None else _path(guess),
+            background=tuple(_path(path) for path in _several(background)),
+            bias=None if bias is None else _path(bias),
+            tables=None if tables is None else _path(tables),
+            steps=tuple(map(str, _several(steps))),
+            base_level=base_level,
+            edit=bool(edit),
+            averaging_kernels=bool(averaging_kernels),
+        )
+    )
+    with thread_limit(workers):
+        groups = ([item] if isinstance(item, Swath) else read_all(_path(item)) for item in _several(inputs))
+        return retrieve_orbit([swath for group in groups for swath in group], settings)
+
+
+def _several(items: object) -> list[object]:
+    if items is None:
+        return []
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str | bytes) else [items]
+
+
+def _path(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path or a Swath, not {type(path).__name__}")
+    return os.fspath(path)
