@@ -1,0 +1,62 @@
+"""Atmospheres to fly over: made-up weather, or a reanalysis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tovs.ancillary.climatology import zonal_atmosphere, zonal_humidity, zonal_temperature
+from tovs.ancillary.first_guess import from_background
+from tovs.ancillary.surface import terrain
+from tovs.errors import CoverageError
+from tovs.geometry import EARTH_RADIUS, unit_vectors
+from tovs.levels import PRESSURE
+from tovs.records import Atmosphere
+from tovs.thermodynamics import at_pressure, ice_saturation_ratio, saturation_mixing_ratio
+
+#: The atmosphere at (n,) times, latitudes and longitudes.
+Weather = Callable[[np.ndarray, np.ndarray, np.ndarray], Atmosphere]
+
+
+def random_fields(vectors: np.ndarray, count: int, kilometres: tuple[float, float], seed: Sequence[int]) -> np.ndarray:
+    """(n, count) smooth standard normal fields at (n, 3) unit vectors: sums of waves with lengths in the range."""
+    waves, rng = 48, np.random.default_rng(seed)
+    direction = rng.normal(size=(waves, 3))
+    length = np.exp(rng.uniform(*np.log(kilometres), (waves, 1)))
+    numbers = 2 * np.pi * EARTH_RADIUS / length * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+    phases = (vectors @ numbers.T + rng.uniform(0, 2 * np.pi, waves)).astype(np.float32)
+    mixing = rng.choice([-1, 1], (2, waves, count)).astype(np.float32) / np.float32(np.sqrt(waves))
+    return np.cos(phases) @ mixing[0] + np.sin(phases) @ mixing[1]
+
+
+def invented_weather(seed: int) -> Weather:
+    """The zonal climatology, swung north and south by waves that are strongest in middle latitudes. It stands still."""
+
+    def weather(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> Atmosphere:
+        vectors = unit_vectors(latitude, longitude)
+        swing, aloft, ground = random_fields(vectors, 3, (2500, 7000), [seed, 0]).T
+        origin = latitude + np.tanh(1.5 * swing) * (2 + 9 * np.sin(np.radians(2 * latitude)) ** 2)
+        air = zonal_atmosphere(time, latitude, longitude, *terrain(latitude, longitude))
+        stratosphere = 3 * np.clip(np.log(100 / PRESSURE) / 2, 0, 1)
+        temperature = (zonal_temperature(time, origin) + aloft[:, None] * stratosphere).astype(np.float32)
+        bumps = np.exp(-(((PRESSURE - np.array([[250], [550], [850]])) / 180) ** 2)) * (PRESSURE > 115)
+        moistening = random_fields(vectors, 3, (800, 4000), [seed, 1]) @ (bumps * np.array([[0.6], [0.55], [0.25]]))
+        saturated = saturation_mixing_ratio(temperature, PRESSURE) * ice_saturation_ratio(temperature)
+        humidity = np.minimum(zonal_humidity(time, origin) * np.exp(moistening), saturated).astype(np.float32)
+        warming = at_pressure(temperature - air.temperature, air.surface_pressure)
+        skin = air.surface_temperature + terrain(latitude, longitude)[1] * (warming + 2 * ground) + 0.5 * ground
+        return replace(air, temperature=temperature, humidity=humidity, surface_temperature=skin)
+
+    return weather
+
+
+def analysed_weather(paths: Sequence[str]) -> Weather:
+    """A reanalysis, completed from the climatology."""
+
+    def weather(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> Atmosphere:
+        air, covered = from_background(paths, time, latitude, longitude, *terrain(latitude, longitude))
+        if not covered.all():
+            raise CoverageError(f"the state covers only {covered.mean():.0%} of the orbit")
+        return air
+
+    return weather
