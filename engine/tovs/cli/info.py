@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from tovs import netcdf
 from tovs.archive.inventory import find_files
-from tovs.errors import FormatError, TovsError
+from tovs.errors import TovsError
 from tovs.formats import identify
 from tovs.records import Swath
 
@@ -47,9 +48,11 @@ def _describe(swath: Swath) -> Iterator[str]:
 
 def _own_product(path: str) -> str | None:
     """A description, if the file is one of this package's results and not an input at all."""
+    if not Path(path).is_file():
+        return None
     try:
         with netcdf.open_dataset(path) as dataset:
             kind, version = (str(dataset.attributes.get(name, "")) for name in ("tovs_format", "format_version"))
-    except FormatError:
+    except Exception:  # a damaged file, which has its message already
         return None
     return None if kind in ("", "swath") else f"tovs {kind} file, format version {version}"

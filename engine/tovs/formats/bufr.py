@@ -152,5 +152,13 @@ def _numbers(columns: Mapping[str, Any], *names: str) -> np.ndarray:
 
 
 def _to_numpy(column: Any) -> np.ndarray:
-    """float64, with NaN for missing values."""
-    return np.asarray(column.to_numpy(zero_copy_only=False), np.float64)
+    """float64, with NaN for missing values. Arrow's own conversion would import pandas, which is slow to load."""
+    column = column.cast("float64")
+    if not len(column):
+        return np.empty(0)
+    present, data = column.buffers()
+    own = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(data, np.float64, own.stop)[own]
+    if not column.null_count:
+        return values
+    return np.where(np.unpackbits(np.frombuffer(present, np.uint8), bitorder="little")[own], values, np.nan)

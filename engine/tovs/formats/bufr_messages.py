@@ -66,7 +66,8 @@ def decode(content: Content, convert: Callable[[Any], T]) -> list[T]:
 
 def _split(data: bytes, faults: Counter[str]) -> list[memoryview]:
     """The whole messages. Padding, record lengths and bulletin headers between them are passed over."""
-    messages, offset = [], 0
+    messages: list[memoryview] = []
+    offset = 0
     for _ in range(_MOST_MESSAGES):
         if not (found := START.search(data, offset)):
             return messages
@@ -88,13 +89,22 @@ def _decoder(process: int) -> ModuleType:
     return decoder
 
 
+def _too_large(file: Any, message: Any) -> bool:
+    """Compression stores a value that all subsets share in as few as 7 bits, so a small message can be vast."""
+    most_values = UNPACK_LIMIT // 8 // message.subsets
+    if not message.compressed or message.size_bytes * 8 // 7 <= most_values:
+        return False
+    elements = file.source_structure(message.source_message_index)["effective_occurrences"]
+    return len(elements) > most_values or any(e["descriptor"].startswith("0-31-0") for e in elements)
+
+
 def _decode_file(path: Path, convert: Callable[[Any], T], room: int) -> tuple[list[T], int]:
     """The converted batches and the number of subsets, which may not exceed `room`."""
     decoder = _decoder(os.getpid())
     try:
-        with decoder.open_bufr(path) as file:
+        with decoder.open_bufr(path, strict=True) as file:
             subsets = sum(message.subsets for message in file.info.data_messages)
-            if subsets > room:
+            if subsets > room or any(_too_large(file, message) for message in file.info.data_messages):
                 raise FormatError(TOO_LARGE)
             batches = file.iter_batches(fixed_replication="structural", target_decoded_bytes=_BATCH_BYTES)
             return [convert(batch) for batch in batches if batch.num_rows], subsets

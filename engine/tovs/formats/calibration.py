@@ -62,7 +62,7 @@ def calibrate_hirs(
     `coefficients` and `normalisation` are (row, channel, power); only HIRS/2 has the latter. A count of 0 is
     stored as `zero`.
     """
-    absent = ~coefficients[..., 1:].any(axis=-1)
+    absent = np.count_nonzero(coefficients[..., 1:], axis=-1) == 0
     if normalisation is not None:
         absent |= ~normalisation[..., 1:].any(axis=-1)
     tally(faults, NO_COEFFICIENTS, absent)

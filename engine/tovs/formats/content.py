@@ -58,7 +58,7 @@ def _inflate(stored: bytes, faults: Counter[str]) -> bytes:
             start += len(block)
             try:
                 part = member.decompress(block, _CHUNK)
-            except igzip_lib.IsalError as error:
+            except igzip_lib.IsalError as error:  # type: ignore[misc]  # its stub is wrong
                 raise FormatError(f"the gzip stream is damaged ({error})") from error
             size += len(part)
             if size > UNPACK_LIMIT:

@@ -70,7 +70,7 @@ def believed_times(
 ) -> np.ndarray:
     """The times that fit the sequence, NaT elsewhere. Blank records are padding, not scans."""
     present = ~np.isnat(time) | (records["line"] != 0)
-    found = np.count_nonzero(present)
+    found = int(present.sum())
     if not found:
         raise FormatError(f"a {instrument.upper()} Level 1b header, but no whole scan (it promises {expected})")
     tally(faults, f"scans fewer than the {expected} that the header promises", max(expected - found, 0))

@@ -31,7 +31,7 @@ def screen(swath: Swath) -> Swath:
     """The usable part of a swath, with what was wrong added to its faults. The arrays given are never altered.
 
     Times rise strictly, longitudes are within +-180, and every view has a zenith angle. A view without a credible
-    place is NaN in location and temperatures. Raises InputError if the shape is not the instrument's or nothing is left.
+    place is NaN in location and temperatures. Raises InputError for a wrong shape, or if nothing is left.
     """
     if not isinstance(swath, Swath):
         raise InputError(f"expected a Swath, not {type(swath).__name__}")
@@ -66,10 +66,8 @@ def screen(swath: Swath) -> Swath:
 def screen_track(swath: Swath) -> Swath:
     """The checks of time and place alone. The swath may have no channels."""
     swath = _drop(swath, ~((swath.time >= _ERA[0]) & (swath.time < _ERA[1])), BAD_TIME)
+    swath = _drop(swath, _lonely(swath.time), BAD_TIME)
     swath = _in_order(_screen_views(swath))
-    apart = np.diff(swath.time) > _LONELY
-    if not apart.all():
-        swath = _drop(swath, np.r_[True, apart] & np.r_[apart, True], BAD_TIME)
     swath = _drop(swath, _off_track(swath), BAD_LOCATION)
     if not len(swath.time):
         raise InputError(f"no usable {swath.instrument} earth scan" + bracketed(swath.faults))
@@ -107,8 +105,18 @@ def _zenith(swath: Swath, faults: Counter[str]) -> np.ndarray:
     nominal, given = nominal_zenith(swath.satellite, swath.instrument), swath.sensor_zenith_angle
     if given is None:
         return np.tile(nominal, (len(swath.time), 1))
+    given = np.abs(given)
     tally(faults, "impossible zenith angles, replaced by the nominal ones", given > _STEEPEST)
     return np.where(given <= _STEEPEST, given, nominal)
+
+
+def _lonely(time: np.ndarray) -> np.ndarray:
+    """(scan,) far in time from every other scan, unless all are."""
+    order, lonely = np.argsort(time), np.zeros(len(time), bool)
+    apart = np.diff(time[order]) > _LONELY
+    if not apart.all():
+        lonely[order] = np.r_[True, apart] & np.r_[apart, True]
+    return lonely
 
 
 def _screen_views(swath: Swath) -> Swath:

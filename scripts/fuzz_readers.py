@@ -1,0 +1,156 @@
+#!/usr/bin/env python3
+"""Damage radiance files at random, and report any that a reader does not take calmly.
+
+A finding is a crash, a hang, a warning, an exception that is not the package's own, an error of several lines, or a
+swath that breaks the readers' promises. The file behind each kind of finding is kept. Needs the test extra.
+"""
+
+import argparse
+import gzip
+import multiprocessing
+import random
+import sys
+import time
+import traceback
+import warnings
+from collections import Counter
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+import tovs
+from tovs.formats import survey
+from tovs.formats.vtpr import write_vtpr
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from radiance_files import Level1b, assert_sound, bufr_messages, make_swath, subsets_of
+
+PATIENCE = 30  # s for one file
+EXTREMES = (b"\0", b"\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0")
+
+
+def samples(folder: Path) -> dict[str, bytes]:
+    """A small sound file of each format."""
+    import xarray
+
+    msu, scratch = make_swath("msu", lines=8), folder / "orbit"
+    files = {
+        "hirs2": Level1b(folder, make_swath(lines=[0, 1, 2, 6, 7])).bytes(),
+        "hirs3": Level1b(folder, make_swath("hirs", "noaa-15", "2003-04-05", [0, 1, 2, 6, 7])).bytes(),
+        "msu": Level1b(folder, msu).bytes(),
+        "ncep": b"".join(bufr_messages(subsets_of(msu))),
+        "wmo": b"".join(bufr_messages(subsets_of(msu, wmo=True), wmo=True)),
+    }
+    for name, write, swath in (("swath", tovs.write_swath, msu), ("vtpr", write_vtpr, make_swath("vtpr", "noaa-5"))):
+        write(swath, scratch)
+        files[name] = scratch.read_bytes()
+        classic = xarray.load_dataset(scratch, engine="h5netcdf", decode_times=False).to_netcdf(engine="scipy")
+        files[f"{name}-classic"] = bytes(classic)
+    return files
+
+
+def damage(original: bytes, chance: random.Random) -> bytes:
+    data = bytearray(gzip.compress(original, 1) if chance.random() < 0.05 else original)
+    for _ in range(chance.choice((1, 1, 2, 5, 30))):
+        at = chance.randrange(min(len(data), chance.choice((200, 3000, len(data), len(data)))) + 1)
+        size = chance.choice((1, 1, 2, 4, 16, 500))
+        match chance.randrange(10):
+            case 0:
+                del data[at : at + size if chance.random() < 0.5 else None]
+            case 1:
+                data[at:at] = data[chance.randrange(len(data) + 1) :][:size]
+            case 2 | 3:
+                data[at : at + size] = (chance.choice(EXTREMES) * size)[:size]
+            case 4 | 5:
+                data[at : at + size] = chance.randbytes(size)
+            case _:
+                data[at : at + 1] = bytes(byte ^ 1 << chance.randrange(8) for byte in data[at : at + 1])
+    return gzip.compress(data, 1) if chance.random() < 0.05 else bytes(data)
+
+
+def outcome(path: Path) -> str:
+    try:
+        try:
+            swaths = tovs.read_all(path)
+        except tovs.FormatError as error:
+            assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
+            return "refused"
+        surveyed = {(coverage.satellite, coverage.instrument): coverage for coverage in survey(path)}
+        for swath in swaths:
+            assert_sound(swath)
+            coverage = surveyed[swath.satellite, swath.instrument]
+            assert np.isin(swath.time, coverage.time).all()
+            assert np.isfinite(coverage.nadir_latitude).all()
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
+    return "read"
+
+
+def serve(pipe: Connection) -> None:
+    while True:
+        path = pipe.recv()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = outcome(path)
+        pipe.send(
+            f"{caught[0].category.__name__} at {Path(caught[0].filename).name}:{caught[0].lineno}" if caught else result
+        )
+
+
+class Reader:
+    """Reads in another process, which is replaced if it dies or hangs."""
+
+    def __init__(self) -> None:
+        self._start()
+
+    def _start(self) -> None:
+        self.pipe, theirs = multiprocessing.Pipe()
+        self.process = multiprocessing.get_context("spawn").Process(target=serve, args=(theirs,), daemon=True)
+        self.process.start()
+        theirs.close()
+
+    def try_file(self, path: Path) -> str:
+        self.pipe.send(path)
+        try:
+            if self.pipe.poll(PATIENCE):
+                return str(self.pipe.recv())
+            finding = "hang"
+        except (EOFError, OSError):
+            finding = "crash"
+        self.process.kill()
+        self.process.join()
+        self._start()
+        return finding
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="sound files to damage, in place of the built-in ones")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="folder for the findings")
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    folder = arguments.output
+    folder.mkdir(parents=True, exist_ok=True)
+    files = {path.name: path.read_bytes() for path in arguments.files} or samples(folder)
+    chance, reader, counts = random.Random(arguments.seed), Reader(), Counter[tuple[str, str]]()
+    end = time.monotonic() + arguments.seconds
+    while time.monotonic() < end:
+        name = chance.choice(sorted(files))
+        (folder / "orbit").write_bytes(damage(files[name], chance))
+        result = reader.try_file(folder / "orbit")
+        counts[name, result] += 1
+        if result not in ("read", "refused") and counts[name, result] == 1:
+            kept = (folder / "orbit").rename(folder / f"{name}-{arguments.seed}-{counts.total()}")
+            print(f"{kept}: {result}", flush=True)
+    for (name, result), count in sorted(counts.items()):
+        print(f"{count:8} {name} {result}")
+    findings = sum(count for (_, result), count in counts.items() if result not in ("read", "refused"))
+    print(f"{counts.total()} files, {findings} findings")
+    return 1 if findings else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
