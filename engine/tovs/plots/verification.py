@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PATH_STYLES = (("#0072b2", "-"), ("#e69f00", "--"), ("#555555", ":"))
-_ERROR_STEPS = np.array([-15, -12, -9, -6, -3, -1.5, 1.5, 3, 6, 9, 12, 15])  # dam
+_ERROR_STEPS = np.array([-24, -18, -12, -9, -6, -3, -1.5, 1.5, 3, 6, 9, 12, 18, 24])  # dam
 _THICKNESS_STEPS = np.arange(480, 720, 12)  # dam
 _MARGIN = 5  # degrees around the data
 
@@ -35,7 +35,7 @@ def error_profiles(layers: Sequence[Row]) -> "Figure":
                 _profile(below[column], by_path[path], name, label=words, color=colour, linestyle=dashes)
         for axes in above[column], below[column]:
             pressure_axis(axes, 100, 1000)
-            axes.axvline(0, color="#888888", linewidth=0.8)
+            axes.axvline(0, color="#888888", linewidth=0.8, zorder=1)
             axes.grid(alpha=0.25)
             axes.set_xlabel(label)
     for left, right in above, below:
@@ -47,7 +47,8 @@ def error_profiles(layers: Sequence[Row]) -> "Figure":
 
 def thickness_errors(one: ThicknessMap) -> "Figure":
     """Guess and retrieval minus the reference, over the reference's own pattern of troughs and ridges."""
-    from matplotlib.colors import BoundaryNorm
+    from matplotlib import colormaps
+    from matplotlib.colors import BoundaryNorm, ListedColormap
 
     rows, columns = _window(np.isfinite(one.reference))
     latitude, longitude = grid.LATITUDE[rows], grid.LONGITUDE[0] + columns
@@ -56,14 +57,15 @@ def thickness_errors(one: ThicknessMap) -> "Figure":
     stacked = shape < 0.7
     figure = new_figure(10, 17 * shape + 1.2 if stacked else min(4.3 * shape, 8) + 1)
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
-    norm = BoundaryNorm(_ERROR_STEPS, 256, extend="both")
+    colours = ListedColormap(colormaps["RdBu_r"](np.linspace(0.08, 0.92, len(_ERROR_STEPS) + 1)))  # lines show on all
+    norm = BoundaryNorm(_ERROR_STEPS, colours.N, extend="both")
     reference, *errors = (
         field[rows].take(columns, axis=1, mode="wrap") / 10
         for field in (one.reference, one.guess_error, one.retrieval_error)
     )
     for axes, error, title in zip(panels, errors, ("First guess", "Retrieval"), strict=True):
-        image = axes.pcolormesh(longitude, latitude, error, cmap="RdBu_r", norm=norm)
-        lines = axes.contour(longitude, latitude, reference, _THICKNESS_STEPS, colors="#1b5e20", linewidths=0.8)
+        image = axes.pcolormesh(longitude, latitude, error, cmap=colours, norm=norm)
+        lines = axes.contour(longitude, latitude, reference, _THICKNESS_STEPS, colors="black", linewidths=0.9)
         axes.clabel(lines, fontsize=6.5, inline_spacing=1)
         axes.set(aspect=stretch, facecolor="#d4d4d4")
         axes.xaxis.set_major_formatter(lambda east, _: degrees((east + 180) % 360 - 180, "EW"))

@@ -61,6 +61,8 @@ def verify(soundings: Soundings | Iterable[Soundings], reference: Reference) -> 
         matches.append(match[found])
         paths.append(path)
         ends += [good.time.min(), good.time.max()] if len(good) else []
+    if not ends:
+        raise CoverageError("there is no good sounding to verify: none has a quality flag of 0")
     if not sums.any():
         raise CoverageError(
             f"none of the {sum(int(row['good']) for row in inputs)} good soundings "
