@@ -22,11 +22,15 @@ class ClusterPool(Pool):
         self._distributed = import_extra("distributed", "cluster", "--scheduler")
         self._address, self._limit = address, limit
         try:
-            self._client = self._distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+            self._distributed.comm.get_address_host(address)
         except ValueError as error:
             raise InputError(f"{address!r} is not a scheduler address such as tcp://host:8786: {error}") from error
-        except (OSError, RuntimeError) as error:
-            raise TovsError(f"cannot reach a dask scheduler at {address}: {str(error).splitlines()[0]}") from error
+        for name in ("distributed.batched", "distributed.client"):
+            logging.getLogger(name).addFilter(_without_traceback)
+        try:
+            self._client = self._distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+        except (OSError, RuntimeError, ValueError, TypeError) as error:  # the last: TLS that is not configured
+            raise TovsError(f"cannot reach a dask scheduler at {address}: {' '.join(str(error).split())}") from error
         threads = sum(self._client.nthreads().values())
         if not threads:
             _log.info("The scheduler at %s has no workers yet; waiting for them", address)
@@ -49,21 +53,27 @@ class ClusterPool(Pool):
                 running[future] = batch
                 finished.add(future)
 
-        submit(self._limit or _BACKLOG)
-        for future in finished:
-            batch = running.pop(future)
-            try:
-                results = future.result()
-            except self._distributed.KilledWorker:  # dask has itself tried it on several workers
-                results = [None] * len(batch)
-            except TovsError:
-                raise
-            except (CancelledError, OSError) as error:
+        try:
+            submit(self._limit or _BACKLOG)
+            for future in finished:
+                batch = running.pop(future)
+                try:
+                    results = future.result()
+                except self._distributed.KilledWorker:  # dask has itself tried it on several workers
+                    results = [None] * len(batch)
+                submit(1)
+                yield from zip(batch, results, strict=True)
+        except TovsError:
+            raise
+        except Exception as error:
+            if isinstance(error, CancelledError | OSError) or self._client.status != "running":
                 raise TovsError(f"lost the dask scheduler at {self._address}; run again to finish") from error
-            except Exception as error:
-                raise TovsError(f"the cluster cannot run tovs {__version__}: {error!r}") from error
-            submit(1)
-            yield from zip(batch, results, strict=True)
+            raise TovsError(f"the cluster cannot run tovs {__version__}: {error!r}") from error
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """dask logs pages on a lost connection, which is raised here as one line."""
+    return not record.exc_info
 
 
 class _Batch:
