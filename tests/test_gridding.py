@@ -18,7 +18,7 @@ def scattered(seed, day, count=400):
         random.uniform(-90, 90, count),
         random.uniform(-180, 180, count),
         np.datetime64(day, "m") + random.integers(12 * 60, 36 * 60, count),
-        {"satellite": "tiros-n"},
+        {"platform": "tiros-n"},
         air_temperature=temperature,
         quality_flag=4 * (random.random(count) < 0.2),
     )
@@ -44,7 +44,7 @@ def test_means_and_counts_agree_with_scipy(tmp_path, period, names):
         start, stop = grid.time_bounds.values[0]
         assert (start, stop) == (np.datetime64(name), np.datetime64(name) + 1)
         good = (flag == 0) & (time >= start) & (time < stop)
-        assert grid["count"].sum() == good.sum()
+        assert (grid["count"].sum(), grid.platform) == (good.sum(), "tiros-n")
         for level in 0, 39:
             used = good & np.isfinite(temperature[:, level])
             points = latitude[used], longitude[used], temperature[used, level]

@@ -111,7 +111,7 @@ class _Means:
         levels = {name: (len(PRESSURE),) * ("level" in _DESCRIBED[name]["dimensions"]) for name in GRIDDED}
         self.sums = {name: np.zeros((len(self.soundings), *levels[name])) for name in GRIDDED}
         self.counts = {name: np.zeros(total.shape, np.int32) for name, total in self.sums.items()}
-        self.origins: dict[str, set[str]] = {"satellite": set(), "method": set()}
+        self.origins: dict[str, set[str]] = {"platform": set(), "method": set()}
 
     def add(self, soundings: Soundings) -> None:
         chosen = np.flatnonzero(_usable(soundings) & (soundings.time.astype(self.start.dtype) == self.start))

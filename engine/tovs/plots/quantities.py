@@ -113,7 +113,7 @@ def located(soundings: Soundings) -> Soundings:
 def provenance(orbits: Sequence[Soundings]) -> str:
     """Satellite, method and time, for a title."""
     words = []
-    for key, case in ("satellite", str.upper), ("method", str):
+    for key, case in ("platform", str.upper), ("method", str):
         words += sorted({case(str(orbit.attributes[key])) for orbit in orbits if key in orbit.attributes})
     times = np.concatenate([orbit.time for orbit in orbits]).astype("datetime64[m]")
     first, last = (str(time).replace("T", " ") for time in (times.min(), times.max()))
