@@ -89,8 +89,8 @@ def outcome(path: Path) -> str:
 
 
 def serve(pipe: Connection) -> None:
-    while True:
-        path = pipe.recv()
+    sys.unraisablehook = lambda event: warnings.warn(str(event.exc_value), stacklevel=1)
+    while path := pipe.recv():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             result = outcome(path)
@@ -145,6 +145,8 @@ def main() -> int:
         if result not in ("read", "refused") and counts[name, result] == 1:
             kept = (folder / "orbit").rename(folder / f"{name}-{arguments.seed}-{counts.total()}")
             print(f"{kept}: {result}", flush=True)
+    reader.pipe.send(None)
+    reader.process.join()
     for (name, result), count in sorted(counts.items()):
         print(f"{count:8} {name} {result}")
     findings = sum(count for (_, result), count in counts.items() if result not in ("read", "refused"))

@@ -114,6 +114,14 @@ def test_cut_and_damaged_messages_cost_only_themselves(save):
     assert found.faults == {"BUFR messages cut short": 2, "BUFR messages that cannot be decoded": 1}
 
 
+def test_damaged_tables_are_refused_quietly(save, capfd):
+    data = b"".join(bufr_messages(subsets_of(make_swath("msu"))))
+    for sound, damaged in [(b"050003SENSOR", b"05000 SENSOR"), (b"050004050005", b" 50004050005")]:
+        with pytest.raises(FormatError, match="tables embedded in this BUFR are damaged"):
+            tovs.read(save([data.replace(sound, damaged)]))
+    assert not capfd.readouterr().err
+
+
 def test_bufr_without_its_tables_or_its_data(save):
     messages = bufr_messages(subsets_of(make_swath("msu")))
     with pytest.raises(FormatError, match="without a whole message of observations"):

@@ -1,5 +1,6 @@
 """The netCDF swath format, NCEI's VTPR files, and `tovs info`."""
 
+import gc
 import gzip
 from dataclasses import replace
 
@@ -57,7 +58,7 @@ def test_swath_made_by_hand(tmp_path, by_hand, engine):
     ("change", "cause"),
     [
         (lambda d: d.assign_attrs(format_version=2), "version 2"),
-        (lambda d: d.assign_attrs(tovs_format="soundings"), "but a soundings file"),
+        (lambda d: d.assign_attrs(tovs_format="soundings"), "a tovs soundings file"),
         (lambda d: d.drop_attrs(), "lacks the attribute tovs_format"),
         (lambda d: d.assign_attrs(satellite="sputnik"), "unknown satellite"),
         (lambda d: d.drop_vars("latitude"), "lacks the variable latitude"),
@@ -74,6 +75,26 @@ def test_swath_file_that_breaks_the_format(tmp_path, by_hand, change, cause):
     with pytest.raises(FormatError, match=cause) as caught:
         tovs.read(tmp_path / "x")
     assert str(caught.value).count(str(tmp_path)) == 1
+
+
+def test_damaged_root_group_is_one_error_and_no_noise(tmp_path, monkeypatch):
+    noise = []
+    monkeypatch.setattr("sys.unraisablehook", noise.append)
+    tovs.write_swath(make_swath("msu"), tmp_path / "x")
+    data = (tmp_path / "x").read_bytes()
+    for mark in (b"OHDR", b"FRHP", b"BTHD", b"BTLF"):
+        (tmp_path / "x").write_bytes(data.replace(mark, b"????", 1))
+        with pytest.raises(FormatError, match="cannot be read"):
+            tovs.read(tmp_path / "x")
+    gc.collect()
+    assert not noise
+
+
+@pytest.mark.filterwarnings("error")
+def test_values_too_large_for_float32_are_screened_out(tmp_path, by_hand):
+    by_hand.latitude[2, 3] = 1e300
+    by_hand.to_netcdf(tmp_path / "x", engine="h5netcdf")
+    assert tovs.read(tmp_path / "x").faults == {"views without a usable location": 1}
 
 
 def test_netcdf_that_unpacks_past_the_limit(tmp_path):
@@ -121,7 +142,7 @@ def test_info_describes_good_files_and_names_the_cause_for_bad_ones(tmp_path, ca
         "1979-01-15T10:30:00 to 1979-01-15T10:31:55",
         "dead channels: 3",
         "scans fewer than the 20 that the header promises: 1",
-        "result.nc: tovs soundings file, format version 1",
+        "result.nc: a tovs soundings file, format version 1",
     ):
         assert wanted in text
     (tmp_path / "empty\x1b[2J").touch()

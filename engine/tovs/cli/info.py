@@ -2,14 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from tovs import netcdf
 from tovs.archive.inventory import find_files
 from tovs.errors import TovsError
 from tovs.formats import identify
+from tovs.formats.swath_file import ProductFile
 from tovs.records import Swath
 
 
@@ -24,9 +23,11 @@ def run(arguments: argparse.Namespace) -> int:
             kind, swaths = identify(path)
             lines = [f"{path}: {kind}", *(line for swath in swaths for line in _describe(swath))]
         except TovsError as error:
-            product = _own_product(path)
-            lines = [f"{path}: {product or 'unusable: ' + str(error).removeprefix(f'{path}: ')}"]
-            bad += not product
+            if isinstance(error.__cause__, ProductFile):
+                lines = [f"{path}: {error.__cause__}"]
+            else:
+                lines = [f"{path}: unusable: {str(error).removeprefix(f'{path}: ')}"]
+                bad += 1
         for line in lines:
             print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
     if len(paths) > 1:
@@ -44,15 +45,3 @@ def _describe(swath: Swath) -> Iterator[str]:
         yield f"    dead channels: {', '.join(map(str, dead))}"
     for fault, count in swath.faults.items():
         yield f"    {fault}: {count}"
-
-
-def _own_product(path: str) -> str | None:
-    """A description, if the file is one of this package's results and not an input at all."""
-    if not Path(path).is_file():
-        return None
-    try:
-        with netcdf.open_dataset(path) as dataset:
-            kind, version = (str(dataset.attributes.get(name, "")) for name in ("tovs_format", "format_version"))
-    except Exception:  # a damaged file, which has its message already
-        return None
-    return None if kind in ("", "swath") else f"tovs {kind} file, format version {version}"

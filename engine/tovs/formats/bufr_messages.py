@@ -1,6 +1,7 @@
 """BUFR messages to Arrow batches, by earth2bufr, so that a damaged message costs only itself."""
 
 import functools
+import io
 import os
 import re
 import tempfile
@@ -35,6 +36,8 @@ def decode(content: Content, convert: Callable[[Any], T]) -> list[T]:
     """What `convert` makes of each batch of subsets. Messages that are lost are counted in the content's faults."""
     messages = _split(content.data, content.faults)
     tables = {number for number, message in enumerate(messages) if message[18 if message[7] == 4 else 16] == _TABLES}
+    if not all(_sound_table(bytes(messages[number])) for number in tables):
+        raise FormatError("the tables embedded in this BUFR are damaged")
     pending = [[number for number in range(len(messages)) if number not in tables]]
     if not pending[0]:
         raise FormatError("BUFR without a whole message of observations")
@@ -79,6 +82,24 @@ def _split(data: bytes, faults: Counter[str]) -> list[memoryview]:
             faults["BUFR messages cut short"] += 1
             offset = found.end()
     raise FormatError(f"more than {_MOST_MESSAGES} BUFR messages")
+
+
+def _sound_table(message: bytes) -> bool:
+    """Whether each descriptor in one of NCEP's table messages is six digits. The decoder panics aloud on others."""
+    optional = message[17 if message[7] == 4 else 15] >> 7
+    at = 8
+    for _ in range(2 + optional):  # to section 4
+        at += int.from_bytes(message[at : at + 3])
+    text = io.BytesIO(message[at + 4 : -4])
+
+    def repeats() -> range:
+        return range(int.from_bytes(text.read(1)))
+
+    text.read(67 * len(repeats()))  # table A
+    descriptors = [text.read(112)[:6] for _ in repeats()]  # table B
+    for _ in repeats():  # table D
+        descriptors += [text.read(70)[:6], *(text.read(6) for _ in repeats())]
+    return all(len(descriptor) == 6 and descriptor.isdigit() for descriptor in descriptors)
 
 
 @functools.cache

@@ -26,12 +26,22 @@ def opened(content: Content) -> Iterator[netcdf.Dataset]:
             if content.gzipped:
                 path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "unpacked.nc"
                 path.write_bytes(content.data)
-            with netcdf.open_dataset(path) as dataset:
+            if content.data.startswith(netcdf.HDF5_MAGIC):
+                _probe(path)
+            with np.errstate(all="ignore"), netcdf.open_dataset(path) as dataset:
                 yield dataset
         except FormatError as error:
-            raise FormatError(str(error).removeprefix(f"{path}: ").removeprefix("the file: ")) from error
+            raise type(error)(str(error).removeprefix(f"{path}: ").removeprefix("the file: ")) from error
         except Exception as error:  # the libraries raise all kinds on a damaged file
             raise FormatError(f"cannot be read: {type(error).__name__}: {error}") from error
+
+
+def _probe(path: Path) -> None:
+    """Fail here on a damaged root group. If h5netcdf meets it while opening, its finaliser prints a traceback."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        file.attrs.get("_nc3_strict")
 
 
 def values(dataset: netcdf.Dataset, name: str, dimensions: tuple[str, ...]) -> np.ndarray:

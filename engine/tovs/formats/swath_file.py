@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 from tovs import netcdf
-from tovs.errors import FormatError
+from tovs.errors import FormatError, InputError
 from tovs.formats import netcdf_input
-from tovs.formats.content import Content
+from tovs.formats.content import UNPACK_LIMIT, Content
 from tovs.formats.screening import screen
 from tovs.records import Swath
 from tovs.storage import StrPath
@@ -17,6 +17,7 @@ from tovs.version import __version__
 NAME = "netCDF swath"
 VERSION = 1
 
+_METADATA = 2**20  # bytes, amply
 _GRID = ("scan", "position")
 _LOCATED = {"coordinates": "time latitude longitude"}
 #: By field of Swath: dimensions, and attributes besides the standard name.
@@ -29,9 +30,15 @@ _VARIABLES = {
 }
 
 
+class ProductFile(FormatError):
+    """A sound file of one of this package's other formats."""
+
+
 def write_swath(swath: Swath, path: StrPath) -> None:
     """Write the usable part of a swath as netCDF, in the format that `read` takes back."""
     swath = screen(swath)
+    if sum(getattr(swath, name).nbytes for name in _VARIABLES) + _METADATA > UNPACK_LIMIT:
+        raise InputError(f"{len(swath.time)} scans make a file that is too large to read back: split the swath")
     variables = {}
     for name, (dimensions, attributes) in _VARIABLES.items():
         fill = {} if name == "time" else {"_FillValue": np.float32(np.nan)}
@@ -62,6 +69,8 @@ def read(content: Content) -> list[Swath]:
         about = dataset.attributes
         if "tovs_format" not in about:
             raise FormatError('a netCDF file, but neither VTPR nor a swath: it lacks the attribute tovs_format="swath"')
+        if (kind := str(about["tovs_format"])) != "swath":
+            raise ProductFile(f"a tovs {kind} file, format version {about.get('format_version')}, with no radiances")
         netcdf.check_version(dataset, "swath", VERSION, "the file")
         if absent := [name for name in ("satellite", "instrument") if name not in about]:
             raise FormatError(f"lacks the global attribute {absent[0]}")
@@ -77,7 +86,8 @@ def read(content: Content) -> list[Swath]:
                 raise FormatError(f"channel must hold the numbers 1 to {len(numbers)}")
             arrays["brightness_temperature"] = arrays["brightness_temperature"].take(np.argsort(numbers), axis=2)
     faults = _recorded_faults(about.get("faults"))
-    return [Swath(str(about["satellite"]), str(about["instrument"]), **arrays, sources=(), faults=faults)]
+    with np.errstate(all="ignore"):  # a value too large for float32 becomes infinite, and is screened out
+        return [Swath(str(about["satellite"]), str(about["instrument"]), **arrays, sources=(), faults=faults)]
 
 
 def _check_units(dataset: netcdf.Dataset, time: np.ndarray) -> None:

@@ -30,12 +30,12 @@ def read(content: Content) -> list[Swath]:
     """NCEI does not say how it numbers satellites, years or positions, so each likely way is accepted."""
     with netcdf_input.opened(content) as dataset:
         temperature = netcdf_input.values(dataset, "bt", ("number", "ch")).astype(np.float32, casting="same_kind")
+        if temperature.shape[1] != len(_VTPR.channels):
+            raise FormatError(f"bt has {temperature.shape[1]} channels; VTPR has {len(_VTPR.channels)}")
         satellite, position, latitude, longitude, zenith, *calendar = (
             netcdf_input.values(dataset, name, ("number",)).astype(np.float64, casting="same_kind")
             for name in ("satid", "posi", "lat", "lon", "zen", *_CALENDAR)
         )
-    if temperature.shape[1] != len(_VTPR.channels):
-        raise FormatError(f"bt has {temperature.shape[1]} channels; VTPR has {len(_VTPR.channels)}")
     calendar[0] = np.where(calendar[0] < 100, calendar[0] + 1900, calendar[0])
     satellite = np.where(satellite < 10, satellite + _WMO_OFFSET, satellite)
     if np.count_nonzero(position == 0) > np.count_nonzero(position == _VTPR.positions):
