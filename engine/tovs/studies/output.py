@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 
 
-def write_study(folder: StrPath, name: str, rows: Sequence[Row], figure: "Figure") -> None:
-    """Write NAME.csv, whose columns are the keys of the first row, and NAME.png. Both are made first."""
-    contents = {"csv": Table(name, "", list(rows[0]), rows).to_csv(), "png": render(figure)}
-    for suffix, content in contents.items():
-        path = Path(folder) / f"{name}.{suffix}"
-        write_atomically(path, content)
-        _log.info("wrote %s", path)
+def write_study(folder: StrPath, name: str, rows: Sequence[Row], figure: "Figure", summary: Sequence[Row] = ()) -> None:
+    """Write NAME.csv, NAME.png and, if there is one, NAME-summary.csv. A table's columns are its first row's keys."""
+    tables = {f"{name}.csv": rows, f"{name}-summary.csv": summary}
+    contents = {file: Table(name, "", list(table[0]), table).to_csv() for file, table in tables.items() if table}
+    for file, content in (contents | {f"{name}.png": render(figure)}).items():
+        write_atomically(Path(folder) / file, content)
+        _log.info("wrote %s", Path(folder) / file)
