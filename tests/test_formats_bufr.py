@@ -116,7 +116,7 @@ def test_cut_and_damaged_messages_cost_only_themselves(save):
 
 def test_damaged_tables_are_refused_quietly(save, capfd):
     data = b"".join(bufr_messages(subsets_of(make_swath("msu"))))
-    for sound, damaged in [(b"050003SENSOR", b"05000 SENSOR"), (b"050004050005", b" 50004050005")]:
+    for sound, damaged in [(b"050003SENSOR", b"05000 SENSOR"), (b"050004050005", b" 50004050005"), (b"YEAR", b"YEA\0")]:
         with pytest.raises(FormatError, match="tables embedded in this BUFR are damaged"):
             tovs.read(save([data.replace(sound, damaged)]))
     assert not capfd.readouterr().err

@@ -2,6 +2,8 @@
 
 import gc
 import gzip
+import subprocess
+import sys
 from dataclasses import replace
 
 import h5netcdf
@@ -75,6 +77,15 @@ def test_swath_file_that_breaks_the_format(tmp_path, by_hand, change, cause):
     with pytest.raises(FormatError, match=cause) as caught:
         tovs.read(tmp_path / "x")
     assert str(caught.value).count(str(tmp_path)) == 1
+
+
+def test_damaged_heap_is_refused_before_hdf5_can_loop_on_it(tmp_path):
+    tovs.write_swath(make_swath("msu"), tmp_path / "x")
+    data = (tmp_path / "x").read_bytes()
+    first_object = data.index(b"GCOL") + 16
+    (tmp_path / "x").write_bytes(data[:first_object] + bytes(16) + data[first_object + 16 :])
+    done = subprocess.run([sys.executable, "-m", "tovs", "info", tmp_path], capture_output=True, text=True, timeout=120)
+    assert "an HDF5 heap is damaged" in done.stdout
 
 
 def test_damaged_root_group_is_one_error_and_no_noise(tmp_path, monkeypatch):

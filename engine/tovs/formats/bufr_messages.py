@@ -85,7 +85,7 @@ def _split(data: bytes, faults: Counter[str]) -> list[memoryview]:
 
 
 def _sound_table(message: bytes) -> bool:
-    """Whether each descriptor in one of NCEP's table messages is six digits. The decoder panics aloud on others."""
+    """Whether each entry in one of NCEP's table messages is six digits, then text. The decoder panics aloud on others."""
     optional = message[17 if message[7] == 4 else 15] >> 7
     at = 8
     for _ in range(2 + optional):  # to section 4
@@ -96,10 +96,10 @@ def _sound_table(message: bytes) -> bool:
         return range(int.from_bytes(text.read(1)))
 
     text.read(67 * len(repeats()))  # table A
-    descriptors = [text.read(112)[:6] for _ in repeats()]  # table B
+    entries = [text.read(112) for _ in repeats()]  # table B
     for _ in repeats():  # table D
-        descriptors += [text.read(70)[:6], *(text.read(6) for _ in repeats())]
-    return all(len(descriptor) == 6 and descriptor.isdigit() for descriptor in descriptors)
+        entries += [text.read(70), *(text.read(6) for _ in repeats())]
+    return all(re.fullmatch(rb"\d{6}[ -~]*", entry) for entry in entries)
 
 
 @functools.cache
