@@ -1,0 +1,166 @@
+"""Eigenvector regression in five latitude zones (Smith and Woolf 1976; Horn et al. 1986, preface, step 6).
+
+Everything here takes limb-corrected boxes.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tovs import tables
+from tovs.ancillary.surface import hypsometric_pressure, sea_state
+from tovs.flags import RetrievalPath
+from tovs.geometry import year_fraction
+from tovs.instruments import roles
+from tovs.instruments.roles import Channels
+from tovs.levels import LEVELS, level
+from tovs.prepare.regression import Moments, add_prediction, patterns, solve
+from tovs.records import Atmosphere, Boxes
+
+#: The sets of cases in a table: the composites of the first two retrieval paths; plain means of all boxes, which
+#: serve the cloudy path; and boxes truly without cloud, which the cloud tests compare with.
+CLEAR, PARTLY_CLOUDY, ALL_SKY = map(int, RetrievalPath)
+CLOUDLESS = 3
+
+#: Degrees north: the middles of the zones, whose edges are at 30 and 60 degrees.
+ZONES = 5
+_LATITUDES, _ZONE_AT = (-75, -45, -15, 15, 45, 75), (0, 1, 2, 2, 3, 4)
+
+#: A table's variables are its channels, the altitude, and then the state: temperature, ln humidity, and skin.
+ALTITUDE_UNIT = 100.0  # m
+MOIST = slice(level(115), LEVELS)
+STATE = LEVELS + MOIST.stop - MOIST.start + 1
+
+CLOUDY_CHANNELS = roles.ABOVE_CLOUD + roles.msu(1, 2, 3, 4) + roles.SSU
+ALL_CHANNELS = (*roles.LONGWAVE, *roles.SHORTWAVE, roles.SHORT_WINDOW, *roles.msu(1, 2, 3, 4), *roles.SSU)
+
+MODEL_ERROR = 0.25  # K: allowed for in every channel, since real radiances are not those of the forward model
+LEAST_VARIANCE = 0.1  # K2: eigenvectors of the radiances that have less are dropped
+
+
+def zone_shares(time: np.ndarray, latitude: np.ndarray, seasonal: bool) -> np.ndarray:
+    """(n, zone) weights, linear between the middles of the zones.
+
+    A seasonal table is for January. Its mirror image serves in July, and a blend of the two in between.
+    """
+    place = np.interp(np.nan_to_num(latitude), _LATITUDES, _ZONE_AT).astype(np.float32)
+    shares = np.maximum(1 - np.abs(place[:, None] - np.arange(ZONES, dtype=np.float32)), 0)
+    if not seasonal:
+        return shares
+    july = np.clip(0.5 - 0.6 * np.cos(2 * np.pi * (year_fraction(time) - 0.05)), 0, 1).astype(np.float32)
+    return shares + july[:, None] * (shares[:, ::-1] - shares)
+
+
+def variables(boxes: Boxes) -> np.ndarray:
+    """(box, channel + 1): brightness temperatures, and the altitude."""
+    return np.column_stack([boxes.brightness_temperature, boxes.altitude / np.float32(ALTITUDE_UNIT)])
+
+
+def has_microwave(boxes: Boxes) -> np.ndarray:
+    """(box,) bool: there are enough microwave channels to sound through cloud."""
+    sounding = np.isin(boxes.orbit.channels, roles.on(boxes.orbit.satellite, roles.msu(2, 3, 4)))
+    return np.isfinite(boxes.brightness_temperature[:, sounding]).sum(axis=1) >= 2
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A satellite's table, with each box's blend of zones."""
+
+    table: tables.Table
+    weights: np.ndarray  #: (box, zone)
+    single_views: bool  #: the boxes are noisier than the 3x3 ones of the table
+
+    def retrieve(self, boxes: Boxes, path: np.ndarray, climate: Atmosphere) -> Atmosphere:
+        """From composites, by the (box,) retrieval path. The climatology gives ozone, and humidity above 115 hPa."""
+        state = self._predict(boxes, variables(boxes), path, self._state)
+        return _atmosphere(boxes, state, climate)
+
+    def through_cloud(self, boxes: Boxes, climate: Atmosphere) -> Atmosphere:
+        """From plain means: the cloudy path's channels or, where the microwave is missing, all, cloud and all."""
+        values = variables(boxes)
+        clouded = ~np.isin(boxes.orbit.channels, roles.on(boxes.orbit.satellite, CLOUDY_CHANNELS))
+        values[:, :-1][has_microwave(boxes)[:, None] & clouded] = np.nan
+        return _atmosphere(boxes, self._predict(boxes, values, np.full(len(boxes), ALL_SKY), self._state), climate)
+
+    def stand_in(self, boxes: Boxes, channel: str) -> np.ndarray:
+        """(box,) K: what a microwave channel would have seen, from the plain means of the others."""
+        wanted = np.array([self._names.index(channel)])
+        return self._predict(boxes, variables(boxes), np.full(len(boxes), ALL_SKY), wanted)[:, 0]
+
+    def estimator(self, boxes: Boxes, channel: str, predictors: Channels, size: int) -> np.ndarray:
+        """(box, size + 1) coefficients on the first `size` channels, the constant last, that give `channel` where
+        there is no cloud.
+        """
+        values, wanted = variables(boxes), np.array([self._names.index(channel)])
+        columns, known, noise = self._predictors(boxes, predictors)
+        moments = Moments(self.table["mean"][CLOUDLESS], self.table["covariance"][CLOUDLESS])
+        masks, pattern = patterns(values, np.array(columns))
+        noise = np.hypot(noise, self.table["noise"][known])  # it is applied to single views
+        solved = np.stack([solve(moments, known, mask, wanted, noise)[..., 0] for mask in masks])
+        blended = np.einsum("nz,nzp->np", self.weights, solved[pattern])
+        coefficients = np.zeros((len(boxes), size + 1), np.float32)
+        coefficients[:, columns[:-1]] = blended[:, :-2]
+        coefficients[:, -1] = blended[:, -1] + blended[:, -2] * values[:, -1]
+        return coefficients
+
+    @property
+    def _names(self) -> list[str]:
+        return [*self.table["channels"].tolist(), "altitude"]
+
+    @property
+    def _state(self) -> np.ndarray:
+        return len(self._names) + np.arange(STATE)
+
+    def _predictors(self, boxes: Boxes, channels: Channels) -> tuple[list[int], np.ndarray, np.ndarray]:
+        """Their columns in `variables`, their places in the table, and the noise that the table lacks."""
+        given, names = [*boxes.orbit.channels, "altitude"], self._names
+        used = [name for name in (*roles.on(boxes.orbit.satellite, channels), "altitude") if name in given]
+        known = np.array([names.index(name) for name in used])
+        noise = np.hypot(MODEL_ERROR, self.table["noise"][known] * self.single_views)
+        return [given.index(name) for name in used], known, noise
+
+    def _predict(self, boxes: Boxes, values: np.ndarray, sky: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        columns, known, noise = self._predictors(boxes, ALL_CHANNELS)
+        out = np.empty((len(values), len(wanted)), np.float32)
+        for kind in np.flatnonzero(np.bincount(sky)):
+            rows = np.flatnonzero(sky == kind)
+            moments = Moments(self.table["mean"][kind], self.table["covariance"][kind])
+            part = np.zeros((len(rows), len(wanted)), np.float32)
+
+            def coefficients(present: np.ndarray, moments: Moments = moments) -> np.ndarray:
+                return solve(moments, known, present, wanted, noise, LEAST_VARIANCE)
+
+            add_prediction(values[rows], columns, coefficients, 0, self.weights[rows], range(len(wanted)), part)
+            out[rows] = part
+        return out
+
+
+def load_regression(boxes: Boxes, folder: str | None, air_mass: str) -> Regression:
+    """`air_mass` is the channel that shifts a box's weights toward the zone whose air is most like its own."""
+    return blend_zones(tables.load(f"regression_{boxes.orbit.satellite}", folder), boxes, air_mass)
+
+
+def blend_zones(table: tables.Table, boxes: Boxes, air_mass: str) -> Regression:
+    weights = zone_shares(boxes.time, boxes.latitude, bool(table["seasonal"]))
+    channel = roles.on(boxes.orbit.satellite, [air_mass])[0]
+    if channel in boxes.orbit.channels:
+        index = table["channels"].tolist().index(channel)
+        mean, variance = table["mean"][ALL_SKY, :, index], table["covariance"][ALL_SKY, :, index, index]
+        observed = boxes.brightness_temperature[:, boxes.orbit.channels.index(channel), None]
+        likeness = np.exp(-0.5 * np.square(observed - mean) / variance) / np.sqrt(variance)
+        weights *= np.fmax(likeness, 0) + np.float32(1e-4)
+        weights /= weights.sum(axis=1, keepdims=True)
+    return Regression(table, weights, single_views=bool(boxes.fields_of_view.max() == 1))
+
+
+def _atmosphere(boxes: Boxes, state: np.ndarray, climate: Atmosphere) -> Atmosphere:
+    temperature, humidity = np.clip(state[:, :LEVELS], 140, 350), climate.humidity.copy()
+    humidity[:, MOIST] = np.exp(np.clip(state[:, LEVELS:-1], -9, 3.7))
+    sea_level = sea_state(boxes.time, boxes.latitude, boxes.longitude)[1]
+    return replace(
+        climate,
+        temperature=temperature,
+        humidity=humidity,
+        surface_pressure=hypsometric_pressure(temperature, humidity, sea_level, boxes.altitude),
+        surface_temperature=np.clip(state[:, -1], 140, 370),
+    )
