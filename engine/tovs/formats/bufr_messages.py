@@ -85,7 +85,7 @@ def _split(data: bytes, faults: Counter[str]) -> list[memoryview]:
 
 
 def _sound_table(message: bytes) -> bool:
-    """Whether each entry in one of NCEP's table messages is six digits, then text. The decoder panics aloud on others."""
+    """Whether each entry of an NCEP table message is six digits, then text. The decoder panics aloud on others."""
     optional = message[17 if message[7] == 4 else 15] >> 7
     at = 8
     for _ in range(2 + optional):  # to section 4
