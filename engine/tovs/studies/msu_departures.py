@@ -1,0 +1,113 @@
+"""The MSU's observed minus simulated brightness temperatures, in the four ways of Koehler (1986, paper V)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tovs.ancillary.background import open_background
+from tovs.ancillary.climatology import co2, zonal_atmosphere
+from tovs.ancillary.first_guess import complete
+from tovs.formats.sondes import Ascents
+from tovs.forward.radiometer import COSMIC_BACKGROUND, load_radiometer
+from tovs.geometry import latitude_longitude, zenith_from_scan
+from tovs.instruments import INSTRUMENTS, SATELLITES
+from tovs.instruments.sensors import MSU_SPACE_FRACTION
+from tovs.levels import LEVELS, level
+from tovs.prepare.limb import limb_correct
+from tovs.records import Atmosphere, Orbit
+from tovs.studies.antenna_pattern import Pattern
+from tovs.verification.matching import nearest_ascent
+
+TREATMENTS = ("limb-corrected", "no side lobes", "simple side lobes", "full pattern")
+MSU = INSTRUMENTS["msu"]
+
+#: What is known of the air at (n,) times, latitudes, longitudes and altitudes; NaN for the rest.
+Reference = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], Atmosphere]
+
+_SLANTS = np.linspace(0, -np.log(np.cos(np.radians(75))), 16)  # ln secant; steeper views count as the last
+_EMISSIVITIES = (0.3, 1.1)  # outside these, the view or its reference is faulty
+_GROSS = 10.0  # K: so is it with a departure like this
+
+
+def gridded_reference(paths: Sequence[str]) -> Reference:
+    return open_background(paths).sample
+
+
+def sonde_reference(ascents: Ascents) -> Reference:
+    """The nearest of the ascents that are whole from 700 to 100 hPa."""
+    whole = ascents.select(np.isfinite(ascents.temperature[:, level(100) : level(700) + 1]).all(axis=1))
+    nothing = np.full((1, LEVELS), np.nan, np.float32)
+    temperature, humidity = np.vstack([whole.temperature, nothing]), np.vstack([whole.humidity, nothing])
+
+    def reference(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, _altitude: np.ndarray) -> Atmosphere:
+        match = nearest_ascent(whole, time, latitude, longitude)
+        unknown = nothing.repeat(len(match), axis=0)
+        return Atmosphere(temperature[match], humidity[match], unknown, unknown[:, 0], unknown[:, 0])
+
+    return reference
+
+
+def antenna_weights(pattern: Pattern, satellite: str) -> np.ndarray:
+    """(position, slant): what to add of each slant path's temperature, to turn a pencil beam into the pattern.
+
+    A row sums to minus the share of space.
+    """
+    height = SATELLITES[satellite].height
+
+    def on_slants(zenith: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        slant = -np.log(np.cos(np.radians(zenith)))
+        return np.array([np.interp(slant, _SLANTS, node) @ shares for node in np.eye(len(_SLANTS))])
+
+    return np.array([
+        on_slants(*pattern.view(angle, height)) - on_slants(zenith_from_scan(np.array([angle]), height), np.ones(1))
+        for angle in MSU.scan_angles
+    ])  # fmt: skip
+
+
+def departures(orbit: Orbit, reference: Reference, weights: np.ndarray) -> np.ndarray:
+    """(scan, position, treatment, channel) K, for an orbit of the MSU alone; NaN where a view is not used.
+
+    Channel 1 is spent on the emissivity, and holds that instead.
+    """
+    result = np.full((*orbit.altitude.shape, len(TREATMENTS), len(MSU.channels)), np.nan)
+    scan, position = np.nonzero(np.isfinite(orbit.altitude) & np.isfinite(orbit.brightness_temperature[..., 0]))
+    where = orbit.time[scan], *latitude_longitude(orbit.vectors[scan, position]), orbit.altitude[scan, position]
+    given = reference(*where)
+    covered = np.isfinite(given.temperature).any(axis=1)
+    if not covered.any():
+        return result
+    air = complete(given, zonal_atmosphere(*where, orbit.land_fraction[scan, position])).select(covered)
+    air = replace(air, surface_pressure=air.surface_pressure.clip(300, 1100))
+    scan, position = scan[covered], position[covered]
+    radiometer = load_radiometer(orbit.satellite, MSU.channels)
+
+    def simulate(zenith: np.ndarray | float) -> np.ndarray:
+        """(2, view, channel) K over a mirror and over a black surface. Equation 1 is linear between them."""
+        scenes = (radiometer.scene(air, zenith, emissivity, co2(orbit.time[0])) for emissivity in (0, 1))
+        return np.array([radiometer.brightness_temperature(scene) for scene in scenes], float)
+
+    pencil = simulate(orbit.zenith[scan, position, 0])
+    by_slant = np.array([simulate(zenith) for zenith in np.degrees(np.arccos(np.exp(-_SLANTS)))])
+    simple = pencil + MSU_SPACE_FRACTION[position, None] * (COSMIC_BACKGROUND - pencil)
+    full = pencil + np.einsum("vs,sevc->evc", weights[position], by_slant - COSMIC_BACKGROUND)
+
+    corrected = limb_correct(orbit).brightness_temperature[scan, position] - by_slant[0, 1]
+    corrected[:, 0] = 1
+    observed = orbit.brightness_temperature[scan, position]
+    found = np.stack([corrected, *(_with_emissivity(observed, *ends) for ends in (pencil, simple, full))], axis=1)
+    emissivity = found[:, 1, 0]
+    sound = (emissivity > _EMISSIVITIES[0]) & (emissivity < _EMISSIVITIES[1])
+    result[scan, position] = np.where((sound[:, None] & ~(np.abs(found[:, 1]) > _GROSS))[:, None], found, np.nan)
+    return result
+
+
+def ascending(orbit: Orbit) -> np.ndarray:
+    """(scan,) bool. The scan runs from left to right, so a left view crossed with a right one points ahead."""
+    return np.nansum(np.cross(orbit.vectors[:, :-1], orbit.vectors[:, 1:])[..., 2], axis=1) > 0
+
+
+def _with_emissivity(observed: np.ndarray, mirror: np.ndarray, black: np.ndarray) -> np.ndarray:
+    """Equation B1: the emissivity that explains channel 1, and then the departures of the other channels with it."""
+    emissivity = (observed - mirror)[:, :1] / (black - mirror)[:, :1]
+    return np.hstack([emissivity, (observed - mirror - emissivity * (black - mirror))[:, 1:]])
