@@ -1,14 +1,85 @@
-"""The minimum-information solution (May 1974, section 5)."""
+"""The minimum-information solution (May 1974, section 5), for any instruments, with the corrections of Gupta (1978).
+
+B = B* + C (R - R*), where B is the Planck radiance of each level and R that of each channel's brightness temperature,
+both at one reference wavenumber. Of the profiles that fit the radiances to within their errors, it is the nearest to
+the guess. Humidity and the skin temperature are solved for with it.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tovs.forward.planck import Bands
+from tovs.levels import LEVELS, PRESSURE
+from tovs.methods.classical.columns import (
+    LAND_SKIN_ERROR,
+    SEA_SKIN_ERROR,
+    Columns,
+    Solver,
+    climatological,
+    departed,
+    departure,
+    zone_averaging,
+)
+from tovs.methods.classical.recipe import sound
+from tovs.records import Atmosphere, Orbit
+from tovs.settings import Settings
+from tovs.soundings import Soundings
+from tovs.threads import spread
+from tovs_kernels import linear_inversion as kernels
+from tovs_kernels.adjoint import SCALAR_DERIVATIVES
+from tovs_kernels.column import Scene
+
+REFERENCE = Bands(np.float32([700]), np.float32([0]), np.float32([1]))
+
+#: In ln p: the depth over which a departure of temperature, and of ln humidity, has its climatological variance.
+#: Each level's variance is scaled by this over its own depth, so that the solution does not depend on the grid.
+_DEPTHS = (np.array([[0.7], [0.3]]) / np.gradient(np.log(PRESSURE))).ravel().astype(np.float32)
+_BATCH = 2048  # boxes whose Jacobians are held at once
+
+
+def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
+    return sound(orbit, settings, minimum_information)
+
 
 def gain(weighting: np.ndarray, variance: ArrayLike, noise_variance: ArrayLike) -> np.ndarray:
-    """May's C, (level, channel), in B = B* + C (R - R*). It is S A' (A S A' + N)^-1, with S and N diagonal.
+    """May's C, (level, channel), for one sounding. It is S A' (A S A' + N)^-1, with S and N diagonal.
 
     `weighting` is A, the (channel, level) derivatives of R by B. `variance` is that of B - B*, one number or (level,);
     `noise_variance` is that of R, one number or (channel,). Any consistent units will do.
     """
-    spread = weighting * np.asarray(variance)
-    return np.linalg.solve(spread @ weighting.T + np.eye(len(weighting)) * np.asarray(noise_variance), spread).T
+    weighted = weighting * np.asarray(variance)
+    return np.linalg.solve(weighted @ weighting.T + np.eye(len(weighting)) * np.asarray(noise_variance), weighted).T
+
+
+def guess_variance(columns: Columns) -> np.ndarray:
+    """(n, 81) the diagonal of S, as for `departure`, from the climatological deviations of each zone."""
+    sample = columns.sample
+    by_zone = zone_averaging(sample) @ departure(sample.air, climatological(sample))[:, :-1] ** 2
+    skin = SEA_SKIN_ERROR**2 + columns.solid * (LAND_SKIN_ERROR**2 - SEA_SKIN_ERROR**2)
+    return np.column_stack([columns.zones @ (by_zone * _DEPTHS * columns.guess_error**2), skin])
+
+
+def minimum_information(columns: Columns) -> Solver:
+    """Each call takes its transmittances from the last estimate, and its constraint from the guess."""
+    guess, variance = columns.guess, guess_variance(columns)
+    planck, slope = REFERENCE.radiance(guess.temperature), REFERENCE.slope(guess.temperature)
+    unsolved = ((0, 0), (0, SCALAR_DERIVATIVES - 1))  # the Jacobian's columns for emissivity and cloud
+
+    def solve(observed: np.ndarray, noise: np.ndarray, air: Atmosphere) -> Atmosphere:
+        # The kernel works in K: B and R are each divided by dB/dT at the estimate
+        local = REFERENCE.slope(air.temperature)
+        state, allowed = (np.pad(x, unsolved).astype("f4", copy=False) for x in (departure(air, guess), variance))
+        state[:, :LEVELS] = (REFERENCE.radiance(air.temperature) - planck) / local
+        allowed[:, :LEVELS] *= (slope / local) ** 2
+        scene = columns.scene(air)
+        for first in range(0, len(air), _BATCH):
+            rows = slice(first, first + _BATCH)
+            computed, jacobian = columns.radiometer.jacobian(Scene(*(part[rows] for part in scene)))
+            residual = (REFERENCE.radiance(observed[rows]) - REFERENCE.radiance(computed)) / REFERENCE.slope(computed)
+            arrays = jacobian.reshape(len(computed), -1), allowed[rows], noise[rows], residual, state[rows]
+            spread(kernels.least_departure, len(computed), *arrays)
+        solved = np.maximum(planck + state[:, :LEVELS] * local, planck / 20)
+        state[:, :LEVELS] = REFERENCE.temperature(solved) - guess.temperature
+        return departed(guess, state[:, : 2 * LEVELS + 1])
+
+    return solve

@@ -1,8 +1,8 @@
 """The band model of LOWTRAN 7 (Kneizys and others 1988), from 515 to 1000 cm-1, for any layered atmosphere.
 
-A gas's lines transmit exp(-(C W) ** a), where W is its amount scaled by powers of pressure and temperature; water vapour
-also has a self and a foreign continuum. The resolution is 20 cm-1. The spectra of C and of the continua are read from the
-Fortran source, lowtran7.f, which the `lowtran` package holds; that package itself takes no layered profile.
+A gas's lines transmit exp(-(C W) ** a), where W is its amount scaled by powers of pressure and temperature; water
+vapour also has a self and a foreign continuum. The resolution is 20 cm-1. The spectra of C and of the continua are read
+from the Fortran source, lowtran7.f, which the `lowtran` package holds; that package itself takes no layered profile.
 """
 
 import re

@@ -1,0 +1,51 @@
+"""What the classical methods ask of each channel. The choices, and all the errors, are ours."""
+
+import numpy as np
+
+from tovs.forward.radiometer import Radiometer
+from tovs.instruments import INSTRUMENTS
+from tovs.records import Boxes
+
+
+def _numbered(instrument: str, *numbers: int) -> tuple[str, ...]:
+    return tuple(f"{instrument}-{number}" for number in numbers)
+
+
+#: Never inverted: they see ozone, the microwave surface, or air that is not in thermodynamic equilibrium.
+LEFT_OUT = (*_numbered("hirs", 9, 10, 17, 19), "msu-1", *_numbered("amsu-a", 1, 2, 3, 4, 15))
+SUNLIT = _numbered("hirs", 13, 14, 18)  #: left out by day
+NIGHT = 90.0  #: degrees of solar zenith angle
+
+#: Cloud does not reach these.
+ABOVE_CLOUD = (
+    *_numbered("hirs", 1, 2, 3),
+    *_numbered("vtpr", 1, 2, 3),
+    *(channel for name in ("msu", "amsu-a", "ssu") for channel in INSTRUMENTS[name].channels),
+)
+OPAQUE = (*ABOVE_CLOUD, "hirs-4", "vtpr-4")  #: cloud hardly reaches these: they make the first estimates
+
+#: By instrument: the nearest to Gupta's 714, 750 and 899 cm-1, which measure the cloud. The last is the window.
+PROBES = {"hirs": _numbered("hirs", 5, 7, 8), "vtpr": _numbered("vtpr", 5, 6, 8)}
+SHORT_WINDOW = "hirs-19"  #: 3.7 micrometres
+
+#: K: the error of the forward model and of linearising it, where that is not MODEL_ERROR.
+_LARGER_ERRORS = {"hirs-11": 1.5, "hirs-12": 1.5, "vtpr-7": 1.0, "hirs-8": 0.6, "vtpr-8": 0.6, "hirs-18": 1.0}
+MODEL_ERROR = 0.3
+
+
+def among(channels: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
+    """(channel,) bool."""
+    return np.isin(channels, wanted)
+
+
+def error_variance(boxes: Boxes, radiometer: Radiometer, noise_gain: np.ndarray) -> np.ndarray:
+    """(box, channel) K2 of clear brightness temperatures; NaN for a channel that is not to be used.
+
+    `noise_gain` is the (box,) variance of the composite over that of one field of view. Coarser instruments have 1.
+    """
+    channels = radiometer.channels
+    model = np.array([_LARGER_ERRORS.get(name, MODEL_ERROR) for name in channels], np.float32)
+    gain = np.where(among(channels, INSTRUMENTS[boxes.orbit.instruments[0]].channels), noise_gain[:, None], 1)
+    unused = among(channels, LEFT_OUT) | among(channels, SUNLIT) & (boxes.solar_zenith < NIGHT)[:, None]
+    variance = gain * radiometer.noise(boxes.brightness_temperature) ** 2 + model**2
+    return np.where(unused, np.nan, variance).astype(np.float32)

@@ -1,0 +1,107 @@
+"""The operational "SIRS" soundings that NESS made from VTPR (May 1974). They are made over open sea only."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tovs.ancillary.climatology import zonal_atmosphere
+from tovs.errors import InputError
+from tovs.flags import Quality, RetrievalPath
+from tovs.geometry import latitude_longitude
+from tovs.levels import PRESSURE
+from tovs.methods.classical.channels import error_variance
+from tovs.methods.classical.columns import Columns, box_views, fit_quality, make_columns
+from tovs.methods.guesses import coverage_notes, first_guess
+from tovs.methods.minimum_information import minimum_information
+from tovs.methods.products import finish
+from tovs.prepare.boxes import make_boxes
+from tovs.records import Boxes, Orbit
+from tovs.settings import Settings
+from tovs.soundings import Soundings
+from tovs.threads import spread
+from tovs_kernels import adjacent_pairs as kernels
+
+#: Channel 8 is the window, and the histogram is of channel 6. The thresholds are ours; the noise is 0.25.
+RULES = kernels.Rules(window=7, judge=5, contrast=1.5, tolerance=2.0, reach=4.0, bin_width=1.5, modal=0.5)
+MOST_LAND = 0.1  # of a box
+LEAST_WEIGHT = 1.0  # of a box's estimates together; one clear pair has 2
+PASSES = 3
+_MOSTLY = 0.9  # of the weight is from clear pairs, in a clear box
+
+
+def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
+    if orbit.instruments != ("vtpr",):
+        raise InputError(f"sirs-1974 is for VTPR, not {', '.join(orbit.instruments)}; try minimum-information")
+
+    # Boxes of 8 x 8, 8 x 7 and 8 x 8 (section 2), and the first guess (section 5)
+    boxes = make_boxes(orbit, str(settings.box))
+    guess, quality = first_guess(boxes, settings)
+    columns = make_columns(boxes, guess, settings)
+    views, bands = centred_views(boxes, columns), columns.radiometer.bands
+    solve, air = minimum_information(columns), guess
+
+    for _ in range(PASSES):
+        # The clear window radiance, from the sea's temperature and the water vapour over it (section 4)
+        window = columns.radiance(replace(air, surface_temperature=guess.surface_temperature))[:, RULES.window]
+        # Clear radiances from adjacent pairs (figure 7), and their modal mean (figure 8)
+        radiance, scatter, summary = clear_radiances(views, window)
+        weight, clear_share, used = summary.T
+        clear = bands.temperature(radiance)
+        noise = error_variance(boxes, columns.radiometer, 4 / weight)  # a view is in up to 8 pairs
+        noise += 4 * scatter / used[:, None] / bands.slope(clear) ** 2
+        # B = B* + C (R - R*) (section 5)
+        air = solve(clear, noise, air)
+
+    residual, overcast = clear - columns.brightness(air), weight < LEAST_WEIGHT
+    missing = np.isfinite(boxes.brightness_temperature[:, : RULES.judge]).sum(axis=1) < RULES.judge - 1
+    missing |= np.isnan(boxes.brightness_temperature[:, [RULES.judge, RULES.window]]).any(axis=1)
+    refusal = np.select(
+        [columns.solid > MOST_LAND, missing, overcast], [Quality.NOT_SEA, Quality.MISSING_CHANNELS, Quality.CLOUDY]
+    )
+    path = np.select([overcast, clear_share < _MOSTLY], [RetrievalPath.CLOUDY, RetrievalPath.PARTLY_CLOUDY])
+    soundings = finish(
+        replace(boxes, brightness_temperature=clear, fields_of_view=used),
+        replace(air, surface_pressure=np.maximum(air.surface_pressure, PRESSURE[-1])),
+        guess,
+        residual=residual,
+        path=path,
+        quality=quality | np.where(refusal, refusal, fit_quality(residual, noise)),
+        iterations=PASSES,
+        notes=coverage_notes(quality),
+    )
+
+    # Heights are thicknesses from 1000 hPa (section 5)
+    return replace(
+        soundings,
+        geopotential_height=soundings.geopotential_height - soundings.geopotential_height[:, -1:],
+        attributes={**soundings.attributes, "height_reference": "geopotential_height is the thickness from 1000 hPa"},
+    )
+
+
+def centred_views(boxes: Boxes, columns: Columns) -> np.ndarray:
+    """(box, scan, position, channel) radiances of the views of the sea, as if each were in the middle of its box.
+
+    What is taken off is the change of the climatology's radiance with zenith angle, latitude and sea temperature.
+    """
+    orbit, radiometer = boxes.orbit, columns.radiometer
+
+    def expected(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, zenith: np.ndarray) -> np.ndarray:
+        sea = np.zeros(len(time), np.float32)
+        scene = radiometer.scene(zonal_atmosphere(time, latitude, longitude, sea, sea), zenith, 1, columns.co2[0])
+        return radiometer.bands.radiance(radiometer.brightness_temperature(scene))
+
+    place = latitude_longitude(orbit.vectors.reshape(-1, 3))
+    each = expected(orbit.time.repeat(orbit.vectors.shape[1]), *place, orbit.zenith.ravel())
+    anomaly = radiometer.bands.radiance(orbit.brightness_temperature) - each.reshape(*orbit.altitude.shape, -1)
+    anomaly[orbit.land_fraction > 0.5] = np.nan
+    return (
+        box_views(boxes, anomaly) + expected(boxes.time, boxes.latitude, boxes.longitude, boxes.zenith)[:, None, None]
+    )
+
+
+def clear_radiances(views: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The outputs of `clear_pairs`, for (box,) clear window radiances."""
+    count, channels = len(views), views.shape[-1]
+    outputs = np.empty((count, channels), "f4"), np.empty((count, channels), "f4"), np.empty((count, 3), "f4")
+    spread(kernels.clear_pairs, count, views, window.astype(np.float32), RULES, *outputs)
+    return outputs
