@@ -24,8 +24,8 @@ from tovs.thermodynamics import STANDARD_LAPSE_EXPONENT, fill_downward, saturati
 REACH_KM, REACH_HOURS = 300.0, 15.0
 
 
-def first_guess(boxes: Boxes, settings: Settings) -> tuple[Atmosphere, np.ndarray]:
-    """The guess that the settings name, for boxes that are not limb-corrected, and (box,) int32 Quality bits.
+def first_guess(boxes: Boxes, settings: Settings, *, at_nadir: bool = False) -> tuple[Atmosphere, np.ndarray]:
+    """The guess that the settings name, and (box,) int32 Quality bits. `at_nadir` says the boxes are limb-corrected.
 
     A box that a file does not cover is flagged NO_GUESS, and has the zonal climatology. See `coverage_notes`.
     """
@@ -37,7 +37,7 @@ def first_guess(boxes: Boxes, settings: Settings) -> tuple[Atmosphere, np.ndarra
     elif settings.guess == "regional":
         guess = regional_atmosphere(*place(boxes), settings.tables)
     elif settings.guess == "regression":
-        guess = _regression(boxes, settings.tables)
+        guess = _regression(boxes if at_nadir else _to_nadir(boxes, settings.tables), settings.tables)
     else:
         guess, covered = _earlier(boxes, str(settings.guess))
     return guess, np.where(covered | np.isnan(boxes.latitude), 0, Quality.NO_GUESS).astype(np.int32)
@@ -65,13 +65,16 @@ def with_relative_humidity(air: Atmosphere, source: Atmosphere) -> Atmosphere:
     return replace(air, humidity=humidity)
 
 
-def _regression(boxes: Boxes, folder: str | None) -> Atmosphere:
-    """The cloudy path's statistical temperatures, with the regional climatology's relative humidity."""
+def _to_nadir(boxes: Boxes, folder: str | None) -> Boxes:
     orbit = boxes.orbit
     nadir = correct_views(
         orbit.satellite, orbit.instruments, boxes.brightness_temperature, boxes.zenith, boxes.land_fraction, folder
     )
-    boxes = replace(boxes, brightness_temperature=nadir)
+    return replace(boxes, brightness_temperature=nadir)
+
+
+def _regression(boxes: Boxes, folder: str | None) -> Atmosphere:
+    """The cloudy path's statistical temperatures, with the regional climatology's relative humidity."""
     climate = regional_atmosphere(*place(boxes), folder)
     return with_relative_humidity(load_regression(boxes, folder, roles.ANCHOR).through_cloud(boxes, climate), climate)
 

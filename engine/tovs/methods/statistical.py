@@ -71,21 +71,18 @@ class Regression:
     single_views: bool  #: the boxes are noisier than the 3x3 ones of the table
 
     def retrieve(self, boxes: Boxes, path: np.ndarray, climate: Atmosphere) -> Atmosphere:
-        """From composites, by the (box,) retrieval path. The climatology gives ozone, and humidity above 115 hPa."""
-        state = self._predict(boxes, variables(boxes), path, self._state)
-        return _atmosphere(boxes, state, climate)
+        """From composites, by the (box,) retrieval path. The climatology gives ozone, and humidity above 115 hPa.
 
-    def through_cloud(self, boxes: Boxes, climate: Atmosphere) -> Atmosphere:
-        """From plain means: the cloudy path's channels or, where the microwave is missing, all, cloud and all."""
+        A cloudy box uses the channels that cloud does not reach or, if it has no microwave, all, cloud and all.
+        """
         values = variables(boxes)
         clouded = ~np.isin(boxes.orbit.channels, roles.on(boxes.orbit.satellite, CLOUDY_CHANNELS))
-        values[:, :-1][has_microwave(boxes)[:, None] & clouded] = np.nan
-        return _atmosphere(boxes, self._predict(boxes, values, np.full(len(boxes), ALL_SKY), self._state), climate)
+        values[:, :-1][((path == ALL_SKY) & has_microwave(boxes))[:, None] & clouded] = np.nan
+        return _atmosphere(boxes, self._predict(boxes, values, path, self._state), climate)
 
-    def stand_in(self, boxes: Boxes, channel: str) -> np.ndarray:
-        """(box,) K: what a microwave channel would have seen, from the plain means of the others."""
-        wanted = np.array([self._names.index(channel)])
-        return self._predict(boxes, variables(boxes), np.full(len(boxes), ALL_SKY), wanted)[:, 0]
+    def through_cloud(self, boxes: Boxes, climate: Atmosphere) -> Atmosphere:
+        """From plain means, as if every box were cloudy."""
+        return self.retrieve(boxes, np.full(len(boxes), ALL_SKY), climate)
 
     def estimator(self, boxes: Boxes, channel: str, predictors: Channels, size: int) -> np.ndarray:
         """(box, size + 1) coefficients on the first `size` channels, the constant last, that give `channel` where
@@ -114,7 +111,9 @@ class Regression:
     def _predictors(self, boxes: Boxes, channels: Channels) -> tuple[list[int], np.ndarray, np.ndarray]:
         """Their columns in `variables`, their places in the table, and the noise that the table lacks."""
         given, names = [*boxes.orbit.channels, "altitude"], self._names
-        used = [name for name in (*roles.on(boxes.orbit.satellite, channels), "altitude") if name in given]
+        used = [
+            name for name in (*roles.on(boxes.orbit.satellite, channels), "altitude") if name in given and name in names
+        ]
         known = np.array([names.index(name) for name in used])
         noise = np.hypot(MODEL_ERROR, self.table["noise"][known] * self.single_views)
         return [given.index(name) for name in used], known, noise

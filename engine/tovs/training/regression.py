@@ -13,11 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from tovs import tables
+from tovs.ancillary.regional import regional_atmosphere
 from tovs.forward.radiometer import load_radiometer
 from tovs.geometry import unit_vectors, zenith_from_scan
-from tovs.instruments import INSTRUMENTS, SATELLITES, channel_names, instrument_of
+from tovs.instruments import INSTRUMENTS, SATELLITES, channel_names, instrument_of, roles
 from tovs.levels import LEVELS
-from tovs.methods.statistical import MOIST, STATE, ZONES, variables, zone_shares
+from tovs.methods.cloud_paths import by_statistical_guess
+from tovs.methods.guesses import place
+from tovs.methods.statistical import CLEAR, MOIST, PARTLY_CLOUDY, STATE, ZONES, blend_zones, variables, zone_shares
 from tovs.prepare.boxes import box_means
 from tovs.prepare.limb import limb_correct
 from tovs.prepare.regression import Moments
@@ -84,7 +87,9 @@ def _fit(sample: Sample, satellite: str, folder: str) -> dict[str, np.ndarray]:
         return fixed | {"mean": mean, "covariance": covariance}
 
     all_sky, ideal = moments(cloudy), moments(cloudless)
-    return table(ideal, ideal, all_sky, ideal)
+    regression = blend_zones(table(ideal, ideal, all_sky, ideal), cloudy, roles.ANCHOR)
+    found = by_statistical_guess(cloudy, regression, regional_atmosphere(*place(cloudy), folder), folder)
+    return table(*(moments(found.boxes, found.path == path) for path in (CLEAR, PARTLY_CLOUDY)), all_sky, ideal)
 
 
 def _observed(sample: Sample, satellite: str, folder: str) -> tuple[Boxes, Boxes, np.ndarray]:
