@@ -19,7 +19,7 @@ PREDICTORS = 19
 KELVIN_CENTRE, KELVIN_SCALE, CO2_CENTRE, CO2_SCALE = 250.0, 50.0, 350.0, 100.0
 OPAQUE = 8.0  # the greatest optical depth of one layer
 
-# Slots of Column.tape: derivatives of a layer's depth by its mean temperature and mixing ratio, and by the sums above it
+# Slots of Column.tape: derivatives of a layer's depth by its temperature and mixing ratio, and by the sums above it
 BY_KELVIN, BY_WATER, BY_KELVIN_PATH, BY_WATER_PATH = range(4)
 
 

@@ -36,6 +36,8 @@ def derivatives(optics: Optics, column: Column, levels: int, c: int, row: np.nda
     for i in range(2 * count):
         put(row, i, 0)
     skin, amount = get(column.scalars, SKIN_TEMPERATURE), get(column.scalars, CLOUD_AMOUNT)
+    if constants[c, SLOPE] == 0:
+        amount = full(0)
     contrast = get(column.overcast, c) - get(column.clear, c)
     per_radiance = 1 / planck_slope(
         constants, c, get(column.clear, c) + amount * contrast, 1 / get(column.brightness, c)

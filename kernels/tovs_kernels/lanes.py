@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from tovs_kernels.jit import inlined, kernel
+from tovs_kernels.jit import inlined, kernel, subroutine
 
 WIDTH = 16
 
@@ -242,3 +242,21 @@ def store_rows(block: np.ndarray, first: int, stop: int, target: np.ndarray) -> 
     for lane in range(min(WIDTH, stop - first)):
         for k in range(target.shape[1]):
             target[first + lane, k] = block[k, lane]
+
+
+@subroutine
+def gather_rows(source: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
+    """As `load_rows`, of up to WIDTH chosen rows."""
+    for lane in range(WIDTH):
+        row = source[rows[min(lane, len(rows) - 1)]]
+        for k in range(len(row)):
+            block[k, lane] = row[k]
+
+
+@subroutine
+def scatter_rows(block: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
+    """The reverse of `gather_rows`."""
+    for lane in range(len(rows)):
+        row = target[rows[lane]]
+        for k in range(len(row)):
+            row[k] = block[k, lane]

@@ -107,6 +107,8 @@ def radiances(optics: Optics, column: Column, levels: int, taping: bool) -> None
                 put(tape, c, k, SKY, sky)
         emissivity = get(column.emissivity, c)
         clear += tau * (emissivity * (planck(constants, c, skin, 1 / skin) - source) + (1 - emissivity) * sky)
+        if constants[c, SLOPE] == 0:  # the microwave does not see the cloud
+            overcast = clear
         put(column.clear, c, clear)
         put(column.overcast, c, overcast)
         put(column.brightness, c, inverse_planck(constants, c, clear + amount * (overcast - clear)))

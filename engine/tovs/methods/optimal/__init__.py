@@ -1,0 +1,104 @@
+"""`optimal`: all-sky optimal estimation (Rodgers 2000) from a learned prior, at the true scan angle."""
+
+import numpy as np
+
+from tovs.ancillary.surface import LAND_EMISSIVITY
+from tovs.flags import Quality, RetrievalPath
+from tovs.levels import LEVELS
+from tovs.methods.optimal.channels import SLICING, indices, model_error, usable
+from tovs.methods.optimal.features import FIRST_MOIST_LEVEL, MOIST, PROFILE_SIZE, SKIN, Place, with_profile
+from tovs.methods.optimal.prior import make_prior
+from tovs.methods.optimal.solver import Solution, solve
+from tovs.methods.products import METRES_PER_KELVIN, finish
+from tovs.prepare.boxes import make_boxes
+from tovs.records import Orbit
+from tovs.settings import Settings
+from tovs.soundings import Soundings
+from tovs_kernels.all_sky import AMOUNT, LOG_CLOUD_TOP, SOLID
+from tovs_kernels.estimation import CHI_SQUARE, FREEDOM
+
+LEAST_CHANNELS = 3
+WORST_FIT = 8.0  # chi-square for each channel
+CLEAR_AMOUNT, OVERCAST_AMOUNT = 0.1, 0.8
+_UPPER_HUMIDITY_ERROR = 0.5  # ln g/kg, above the retrieved levels
+_SUSPECT_BIAS, _LEAST_FOR_BIAS = 0.8, 200  # a median residual, in forward-model errors; and boxes
+
+
+def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
+    boxes = make_boxes(orbit, str(settings.box))
+    place = Place.of(boxes)
+    used = indices(usable(orbit.channels), orbit.channels)
+    observed = (np.isfinite(boxes.brightness_temperature[:, used]).sum(axis=1) >= LEAST_CHANNELS) & (
+        boxes.fields_of_view > 0
+    )
+
+    prior = make_prior(boxes, place, settings)
+    solution = solve(boxes, place, prior, observed & prior.covered, settings)
+    answer = solution.answer
+
+    quality = np.select([~observed, ~prior.covered], [Quality.MISSING_CHANNELS, Quality.NO_GUESS], 0)
+    quality[~solution.converged] |= Quality.NOT_CONVERGED
+    quality[answer.figures[:, CHI_SQUARE] > WORST_FIT] |= Quality.POOR_FIT
+    residual = np.full_like(boxes.brightness_temperature, np.nan)
+    residual[:, used] = answer.residual
+    sees_cloud = np.isfinite(residual[:, indices(SLICING, orbit.channels)]).any(axis=1)
+    amount = np.where(sees_cloud, answer.nuisance[:, AMOUNT], np.nan)
+    notes = _bias_note(solution, settings)
+    if uncovered := np.count_nonzero(observed & ~prior.covered):
+        notes += (f"the background does not cover {uncovered} of {len(boxes)} boxes, which are flagged no_guess",)
+    return finish(
+        boxes,
+        with_profile(prior.guess, answer.profile),
+        prior.guess,
+        residual=residual,
+        path=np.select(
+            [amount < CLEAR_AMOUNT, amount < OVERCAST_AMOUNT],
+            [RetrievalPath.CLEAR, RetrievalPath.PARTLY_CLOUDY],
+            RetrievalPath.CLOUDY,
+        ),
+        quality=quality,
+        iterations=solution.iterations,
+        cloud_top_pressure=np.where(amount >= CLEAR_AMOUNT, np.exp(answer.nuisance[:, LOG_CLOUD_TOP]), np.nan),
+        cloud_amount=amount,
+        notes=notes,
+        **_diagnostics(solution),
+    )
+
+
+def _diagnostics(solution: Solution) -> dict[str, np.ndarray]:
+    answer, channels = solution.answer, solution.radiometer.channels
+    error = answer.error * np.sqrt(np.maximum(answer.figures[:, CHI_SQUARE, None], 1))  # a poor fit widens them
+    above = np.full((len(error), FIRST_MOIST_LEVEL), _UPPER_HUMIDITY_ERROR, np.float32)
+    found = {
+        "air_temperature_uncertainty": error[:, :LEVELS],
+        "log_humidity_uncertainty": np.concatenate([above, error[:, MOIST]], axis=1),
+        "surface_temperature_uncertainty": error[:, SKIN].copy(),
+        "layer_temperature_uncertainty": error[:, PROFILE_SIZE:],
+        "layer_thickness_uncertainty": error[:, PROFILE_SIZE:] * METRES_PER_KELVIN,
+        "degrees_of_freedom": answer.figures[:, FREEDOM].copy(),
+        "chi_square": answer.figures[:, CHI_SQUARE].copy(),
+    }
+    for c in indices(("msu-1", "amsu-a-3"), channels):
+        sea = solution.problem.sea_emissivity[:, c] + 0 * answer.residual[:, c]
+        found["microwave_emissivity"] = np.minimum(sea + answer.nuisance[:, SOLID] * (LAND_EMISSIVITY - sea), 1)
+    if len(answer.averaging_kernel):
+        found["averaging_kernel"] = answer.averaging_kernel
+    return found
+
+
+def _bias_note(solution: Solution, settings: Settings) -> tuple[str, ...]:
+    """No atmosphere explains a residual that a channel keeps all round an orbit."""
+    channels, residual = solution.radiometer.channels, solution.answer.residual
+    sample = np.sort(residual[:: max(1, len(residual) // 1000) | 1], axis=0)
+    counts = np.isfinite(sample).sum(axis=0)
+    median = sample[counts // 2, np.arange(len(channels))]
+    suspect = np.flatnonzero((np.abs(median) > _SUSPECT_BIAS * model_error(channels)) & (counts >= _LEAST_FOR_BIAS))
+    if not len(suspect):
+        return ()
+    listed = ", ".join(f"{channels[c]} {median[c]:+.1f} K" for c in suspect)
+    remedy = (
+        "the bias file does not fit this orbit: run `tovs tune` on nearer orbits"
+        if settings.bias
+        else "run `tovs tune` and give its file to --bias"
+    )
+    return (f"residuals point to uncorrected radiance bias ({listed}); {remedy}",)

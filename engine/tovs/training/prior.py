@@ -1,0 +1,113 @@
+"""Training the prior of the optimal method: its network, and the statistics of the network's errors."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tovs import tables
+from tovs.levels import LAYER_EDGES, LEVELS, PRESSURE, layer_mean_weights
+from tovs.methods.optimal.channels import family_of
+from tovs.methods.optimal.covariance import difficulty
+from tovs.methods.optimal.features import ANSWER_SCALE, FIRST_MOIST_LEVEL, PROFILE_SIZE, SKIN
+from tovs.methods.optimal.network import Whitening, network_channels, predict
+from tovs.storage import StrPath
+from tovs.training import perceptron
+from tovs.training.examples import make_examples
+from tovs.training.profiles import Pool
+from tovs.training.sampling import draw_sample
+from tovs_kernels.algebra import tiled
+
+_log = logging.getLogger(__name__)
+
+_DISTURBANCE = 1.6  # chosen on a global analysis that was held out of training
+_WIDTH, _DEPTH = 192, 3
+_CHUNK = 20_000
+_FAVOURED, _FAVOUR = ("tiros-n", "noaa-6"), 6  # the FGGE satellites get this many times the examples of another
+_UNDERGROUND = 0.3  # how much a level under the ground counts
+_CLASS_QUANTILES = (0.35, 0.65, 0.88)
+_CALIBRATION_EXAMPLES = 40_000
+
+
+def train_prior(
+    pool: Pool, satellites: Sequence[str], folder: StrPath, credit: str, examples: int, epochs: int, seed: int = 0
+) -> Path:
+    """Write the table for satellites of one family."""
+    rng = np.random.default_rng(seed)
+    shares = np.array([_FAVOUR if name in _FAVOURED else 1 for name in satellites])
+    whitenings, parts = [], []
+    for name, share in zip(satellites, shares / shares.sum(), strict=True):
+        _log.info("simulating %d boxes for %s", examples * share, name)
+        features, answers, counted = _examples(pool, name, max(int(examples * share), 1000), rng)
+        whitenings.append(_whitening(features, np.array(satellites) == name, len(network_channels(name))))
+        parts.append(
+            [a.astype(np.float16) for a in (whitenings[-1].inputs(features)[0], answers / ANSWER_SCALE, counted)]
+        )
+    inputs, targets, counted = map(np.concatenate, zip(*parts, strict=True))
+    del parts
+    layers = perceptron.new_layers(inputs.shape[1], _WIDTH, _DEPTH, len(ANSWER_SCALE), rng)
+    perceptron.fit(layers, inputs, targets, counted, _metric(), epochs, rng)
+
+    first, *middle, last = (tiled(layer[:-1], layer[-1]) for layer in layers)
+    table = {
+        "satellites": np.array(satellites),
+        "centre": np.array([w.centre for w in whitenings]),
+        "precision": np.array([w.precision for w in whitenings]),
+        "whitening": np.array([w.matrix for w in whitenings]),
+        "first_layer": first,
+        "middle_layers": np.array(middle),
+        "last_layer": last,
+    }
+    table |= _error_statistics(table, pool, satellites[0], min(examples, _CALIBRATION_EXAMPLES), rng)
+    return tables.save(f"prior_{family_of(satellites[0])}", folder, credit, **table)
+
+
+def _examples(pool: Pool, satellite: str, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Features, answers, and how much each part of an answer counts."""
+    parts = []
+    for done in range(0, count, _CHUNK):
+        sample = draw_sample(pool, min(_CHUNK, count - done), rng, _DISTURBANCE)
+        levels = np.where(sample.air.surface_pressure[:, None] + 30 > PRESSURE, 1, _UNDERGROUND)
+        counted = np.column_stack([levels, levels[:, FIRST_MOIST_LEVEL:], np.ones((len(sample), 2))])
+        parts.append((*make_examples(sample, satellite, rng), counted.astype(np.float32)))
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+
+def _whitening(features: np.ndarray, identity: np.ndarray, channels: int) -> Whitening:
+    """Nearly a symmetric whitening: it shows the network the small differences between channels, but not their noise."""
+    whole = features[np.isfinite(features).all(axis=1)].astype(np.float64)
+    centre, deviation = whole.mean(axis=0), whole.std(axis=0) + 1e-3
+    standard = (whole - centre) / deviation
+    variances, modes = np.linalg.eigh(standard.T @ standard / len(standard))
+    matrix = (modes * (variances + 1e-4) ** -0.4) @ modes.T
+    matrix /= np.sqrt(np.mean(np.square(standard @ matrix))) * deviation[:, None]
+    precision = (modes / (variances + 1e-4)) @ modes.T / np.outer(deviation, deviation)
+    return Whitening(centre.astype(np.float32), precision, matrix.astype(np.float32), identity, channels)
+
+
+def _metric() -> np.ndarray:
+    """(answer, answer): the loss counts each level, and each standard layer's mean again."""
+    weights = np.concatenate([np.where(PRESSURE < 100, 0.25, 0.5), np.full(SKIN - LEVELS, 0.3), [1, 0.5]])
+    metric = np.diag(weights)
+    for top, bottom in zip(LAYER_EDGES[:-1], LAYER_EDGES[1:], strict=True):
+        layer = layer_mean_weights(bottom, top)
+        metric[:LEVELS, :LEVELS] += (3 if top >= 100 else 0.7) * np.outer(layer, layer)
+    return metric.astype(np.float32)
+
+
+def _error_statistics(
+    table: tables.Table, pool: Pool, satellite: str, count: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """From fresh examples, in classes from the easiest boxes to the hardest."""
+    features, answers, _ = _examples(pool, satellite, max(count, 4000), rng)
+    mean, error = (values[:, :PROFILE_SIZE] for values in predict(table, satellite, features))
+    miss, hardness = mean - answers[:, :PROFILE_SIZE], difficulty(error)
+    bounds = np.quantile(hardness, _CLASS_QUANTILES)
+    classes = [np.digitize(hardness, bounds) == i for i in range(len(bounds) + 1)]
+    return {
+        "class_bounds": bounds,
+        "class_correlation": np.array([np.corrcoef((miss / error)[rows].T) for rows in classes]),
+        "class_spread": np.array([miss[rows].std(axis=0) for rows in classes]),
+        "climate_covariance": np.cov(answers[:, :PROFILE_SIZE].T),
+    }

@@ -1,0 +1,30 @@
+"""A small fully connected network."""
+
+import numpy as np
+
+from tovs_kernels.algebra import TILE, transform
+from tovs_kernels.jit import kernel
+from tovs_kernels.lanes import WIDTH, blocks, exp, get, load_rows, minimum, put, store_rows
+
+
+@kernel
+def evaluate(
+    start: int,
+    stop: int,
+    first_layer: np.ndarray,  # a `tiled` map
+    middle_layers: np.ndarray,  # several, stacked
+    last_layer: np.ndarray,  # takes the last hidden layer and then the inputs again
+    inputs: np.ndarray,  # (n, input)
+    outputs: np.ndarray,  # out (n, output)
+) -> None:
+    """Hidden units are x / (1 + exp(-x))."""
+    width = len(first_layer) * TILE
+    values, sums = blocks(width + inputs.shape[1]), blocks(max(width, len(last_layer) * TILE))
+    for first in range(start, stop, WIDTH):
+        load_rows(inputs, first, stop, values[width:])
+        transform(first_layer, values[width:], sums)
+        for layer in range(len(middle_layers) + 1):
+            for i in range(width):
+                put(values, i, get(sums, i) / (1 + exp(minimum(-get(sums, i), 60.0))))
+            transform(middle_layers[layer] if layer < len(middle_layers) else last_layer, values, sums)
+        store_rows(sums, first, stop, outputs)
