@@ -35,7 +35,7 @@ _LEAST_WEIGHT = 0.005  # of any profile, so that a thinly sampled zone falls bac
 
 def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     boxes = make_boxes(orbit, str(settings.box))
-    base = level(settings.base_level or 0)
+    base = level(settings.base_level or 100)
     where = boxes.time, boxes.latitude, boxes.longitude, boxes.altitude, boxes.land_fraction
     if settings.background:
         guess, covered = from_background(settings.background, *where)
@@ -64,20 +64,24 @@ def _slabs(base: int) -> thickness.Slabs:
 
 
 def _regress(boxes: Boxes, used: np.ndarray, base: int, tables: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """(box, slab) mean temperature and its standard error, K. Boxes of one day with the same channels go together."""
+    """(box, slab) mean temperature and its standard error, K.
+
+    Boxes share a regression if they have the same day and channels, and about as many fields of view.
+    """
     orbit = boxes.orbit
     kelvin, error = np.full((2, len(boxes), len(_slabs(base))), np.nan, np.float32)
     row = (boxes.latitude - _LATITUDES[0]) / (_LATITUDES[1] - _LATITUDES[0])
     slants = np.minimum(-np.log(np.cos(np.radians(_zeniths(boxes)))), _SLANTS[-1]) / _SLANTS[1]
-    views = int(np.median(boxes.fields_of_view[used.any(axis=1)])) if used.any() else 1
-    day = boxes.time.astype("datetime64[D]")
-    group = day.astype(int) << len(orbit.channels) | used @ 2 ** np.arange(len(orbit.channels))
+    day, doublings = boxes.time.astype("datetime64[D]"), np.rint(np.log2(boxes.fields_of_view.clip(1))).astype(int)
+    present = used[:, np.isin(orbit.channels, CHANNELS)]
+    channel_set = present @ 2 ** np.arange(present.shape[1])
+    group = (day.astype(int) * 8 + doublings) << len(CHANNELS) | channel_set
     fitted = _table if tables else _built_in_table  # a user's tables may change between calls
     for key in np.unique(group[used.any(axis=1)]):
         rows = np.flatnonzero(group == key)
         columns = np.flatnonzero(used[rows[0]])
         channels = tuple(orbit.channels[column] for column in columns)
-        radiometer, table = fitted(orbit.satellite, channels, day[rows[0]], views, base, tables)
+        radiometer, table = fitted(orbit.satellite, channels, day[rows[0]], 2 ** doublings[rows[0]], base, tables)
         terms = interpolate(table, row[rows], *slants[rows].T).reshape(len(rows), len(channels) + 2, -1)
         radiance = radiometer.bands.radiance(boxes.brightness_temperature[np.ix_(rows, columns)])
         kelvin[rows] = thickness.PLANCK.temperature(terms[:, -2] + np.einsum("nc,ncs->ns", radiance, terms[:, :-2]))
@@ -165,6 +169,6 @@ def _notes(orbit: Orbit, used: np.ndarray, settings: Settings) -> tuple[str, ...
         return (f"no thickness was retrieved: the orbit has none of {', '.join(CHANNELS)}",)
     source = "the background" if settings.background else "the zonal climatology, which may be hundreds of metres out"
     return (
-        f"thicknesses from {settings.base_level:g} to {PRESSURE[_TOP]:g} hPa, and nothing below, by {', '.join(channels)}; "
-        f"the height of {settings.base_level:g} hPa is from {source}",
+        f"thicknesses from {settings.base_level:g} to {PRESSURE[_TOP]:g} hPa, and nothing below, "
+        f"by {', '.join(channels)}; the height of {settings.base_level:g} hPa is from {source}",
     )

@@ -1,4 +1,4 @@
-"""Thickness by regression on the Planck function of mean slab temperature, and its standard error (Cook 1975, part I)."""
+"""Thickness and its standard error, by regression on the Planck function of slab temperature (Cook 1975, part I)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from tovs.levels import PRESSURE, interpolation_weights, layer_mean_weights
 from tovs.thermodynamics import GAS_CONSTANT, GRAVITY
 
 #: A slab's radiance is that of its mean temperature at the middle of the 15 micrometre band.
-PLANCK = Bands(np.float32([668.0]), np.float32([0]), np.float32([1]))
+PLANCK = Bands(*np.array([[668], [0], [1]], np.float32))
 
 Slabs = Sequence[tuple[float, float]]  #: hPa: the bottom and top of each. A slab of no depth is a level
 

@@ -26,7 +26,7 @@ ANCHOR = level(300)  # the integral solution keeps the guess here, which is wher
 SCORED = slice(level(10), None)
 
 _VIEWS = 9  # averaged
-_VARIANCES = np.logspace(-1, 5, 25)  # the weights of the guess that are tried
+_VARIANCES = np.logspace(-4, 5, 37)  # the weights of the guess that are tried
 
 #: (level, level - 1): B from its steps between levels, integrating from the anchor.
 INTEGRAL = np.tri(LEVELS, LEVELS - 1, -1) - (np.arange(LEVELS - 1) < ANCHOR)

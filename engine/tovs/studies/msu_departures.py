@@ -1,11 +1,10 @@
-"""The MSU's observed minus simulated brightness temperatures, in the four ways of Koehler (1986, paper V)."""
+"""The MSU's observed minus simulated brightness temperatures, in the ways of Koehler (1986, paper V)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from tovs.ancillary.background import open_background
 from tovs.ancillary.climatology import co2, zonal_atmosphere
 from tovs.ancillary.first_guess import complete
 from tovs.formats.sondes import Ascents
@@ -19,7 +18,7 @@ from tovs.records import Atmosphere, Orbit
 from tovs.studies.antenna_pattern import Pattern
 from tovs.verification.matching import nearest_ascent
 
-TREATMENTS = ("limb-corrected", "no side lobes", "simple side lobes", "full pattern")
+TREATMENTS = ("limb-corrected", "limb-corrected, space removed", "no side lobes", "simple side lobes", "full pattern")
 MSU = INSTRUMENTS["msu"]
 
 #: What is known of the air at (n,) times, latitudes, longitudes and altitudes; NaN for the rest.
@@ -28,10 +27,6 @@ Reference = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], Atmospher
 _SLANTS = np.linspace(0, -np.log(np.cos(np.radians(75))), 16)  # ln secant; steeper views count as the last
 _EMISSIVITIES = (0.3, 1.1)  # outside these, the view or its reference is faulty
 _GROSS = 10.0  # K: so is it with a departure like this
-
-
-def gridded_reference(paths: Sequence[str]) -> Reference:
-    return open_background(paths).sample
 
 
 def sonde_reference(ascents: Ascents) -> Reference:
@@ -92,13 +87,17 @@ def departures(orbit: Orbit, reference: Reference, weights: np.ndarray) -> np.nd
     simple = pencil + MSU_SPACE_FRACTION[position, None] * (COSMIC_BACKGROUND - pencil)
     full = pencil + np.einsum("vs,sevc->evc", weights[position], by_slant - COSMIC_BACKGROUND)
 
-    corrected = limb_correct(orbit).brightness_temperature[scan, position] - by_slant[0, 1]
-    corrected[:, 0] = 1
+    space = MSU_SPACE_FRACTION[:, None]
+    earth = replace(
+        orbit, brightness_temperature=(orbit.brightness_temperature - space * COSMIC_BACKGROUND) / (1 - space)
+    )
+    nadir = np.array([limb_correct(o).brightness_temperature[scan, position] for o in (orbit, earth)]) - by_slant[0, 1]
+    nadir[..., 0] = 1
     observed = orbit.brightness_temperature[scan, position]
-    found = np.stack([corrected, *(_with_emissivity(observed, *ends) for ends in (pencil, simple, full))], axis=1)
-    emissivity = found[:, 1, 0]
-    sound = (emissivity > _EMISSIVITIES[0]) & (emissivity < _EMISSIVITIES[1])
-    result[scan, position] = np.where((sound[:, None] & ~(np.abs(found[:, 1]) > _GROSS))[:, None], found, np.nan)
+    found = np.stack([*nadir, *(_with_emissivity(observed, *ends) for ends in (pencil, simple, full))], axis=1)
+    plain = found[:, TREATMENTS.index("no side lobes")]
+    sound = (plain[:, :1] > _EMISSIVITIES[0]) & (plain[:, :1] < _EMISSIVITIES[1]) & ~(np.abs(plain) > _GROSS)
+    result[scan, position] = np.where(sound[:, None], found, np.nan)
     return result
 
 

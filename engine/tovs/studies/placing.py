@@ -1,8 +1,10 @@
 """Thickness error with the SSU's weighting functions shifted, and their best placing (Cook 1975, part II, appendix)."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from tovs.forward.radiometer import TABLE_PRESSURE
 from tovs.levels import LEVELS, PRESSURE, interpolation_weights
@@ -12,7 +14,7 @@ from tovs.records import Atmosphere
 from tovs.storage import StrPath
 from tovs.studies.output import write_study
 from tovs.studies.samples import nadir_scene, tiros_n
-from tovs.studies.thickness import BASES, CHANNELS, NOISE_VARIANCE, oxford_pressure, populations, slabs_over
+from tovs.studies.thickness import BASES, CHANNELS, NOISE_VARIANCE, judged, oxford_pressure, slabs_over
 from tovs.verification.statistics import Row
 
 Shifts = tuple[int, ...]  #: Oxford levels, upward, of channels C, B and A: SSU 1, 2 and 3
@@ -22,7 +24,6 @@ NOMINAL, PROPOSED = (0, 0, 0), (0, -2, -3)  # the second is the paper's figure 7
 GAPS = {"C/HIRS": (1, 1, 1), "B/C": (0, 1, 1), "A/B": (0, 0, 1)}  # the channels that move as each gap widens
 CHANGES = (4, 2, -2, -4)
 SEARCHED = range(-8, 5)
-JUDGED = (20, 1)  # hPa: the best placing has the least mean error over the tops between these
 
 _FIXED = 2  # the HIRS channels come first
 _EDGES = np.arange(1, 62.1, 0.5)  # Oxford levels that bound the layers of the radiance integral
@@ -30,7 +31,7 @@ _DRAWN_BASE = 50
 
 
 def borrowed(channel: int, shift: int) -> tuple[int, float, float]:
-    """For C, B or A, from 0, shifted: the nearest nominal channel, how far its shape is moved, and the noise variance."""
+    """Of C, B or A (0 to 2) shifted: the nearest nominal channel, how far its shape moves, and the noise variance."""
     peak = PEAKS[channel] + shift
     nearest = int(np.abs(PEAKS - peak).argmin())
     offset = float(peak - PEAKS[nearest])
@@ -41,8 +42,6 @@ class Sounder:
     """Radiances of a sample through fixed weighting functions: those of its mean profile, moved as a whole."""
 
     def __init__(self, air: Atmosphere) -> None:
-        from scipy.interpolate import PchipInterpolator
-
         radiometer = tiros_n(CHANNELS)
         mean = Atmosphere(**{name: values.mean(axis=0, keepdims=True) for name, values in vars(air).items()})
         transmittance = radiometer.profiles(nadir_scene(radiometer, mean))[1][0, :, :LEVELS]
@@ -71,20 +70,18 @@ def errors_by_placing(air: Atmosphere, slabs: Slabs) -> dict[Shifts, np.ndarray]
     return {shifts: depth * fit(*sounder.observe(shifts), temperature).temperature_error for shifts in placings}
 
 
-def run(folder: StrPath) -> None:
+def run(folder: StrPath, samples: Mapping[str, Atmosphere]) -> None:
     rows: list[Row] = []
     summary: list[Row] = []
-    samples = populations()
     slabs = [slab for base in BASES for slab in slabs_over(base)]
     bottoms, tops = np.transpose(slabs)
-    figure = new_figure(13, 8)
-    panels = figure.subplots(len(samples), len(GAPS) + 1, sharey=True)
+    figure = new_figure(13, 1 + 3.5 * len(samples))
+    panels = figure.subplots(len(samples), len(GAPS) + 1, sharey=True, squeeze=False)
     for (name, air), row in zip(samples.items(), panels, strict=True):
         errors = errors_by_placing(air, slabs)
         for base in BASES:
             own = bottoms == base
-            judged = own & (tops <= JUDGED[0]) & (tops >= JUDGED[1])
-            score = {shifts: float(error[judged].mean()) for shifts, error in errors.items()}
+            score = {shifts: float(error[own][judged(tops[own])].mean()) for shifts, error in errors.items()}
             best = min(score, key=score.__getitem__)
             groups = [
                 {f"gap {gap} {change:+d}": tuple(change * moves for moves in moving) for change in CHANGES}

@@ -61,8 +61,10 @@ def run(folder: StrPath) -> None:
     figure = new_figure(12, 4.4)
     panels = dict(zip(TARGETS, figure.subplots(1, len(TARGETS), sharex=True, sharey=True), strict=True))
     styles = ("k-", "C0:", "C0-", "C1:", "C1-")
-    for pressure, (style, (name, system)) in itertools.product(TARGETS, zip(styles, systems().items(), strict=True)):
-        spread, noise = trade_off(*system, pressure)
+    found = systems()
+    for pressure, (style, name) in itertools.product(TARGETS, zip(styles, found, strict=True)):
+        kernels, covariance = found[name]
+        spread, noise = trade_off(kernels, covariance, pressure)
         case: Row = {"pressure_hpa": pressure, "information": name}
         rows += [case | {"spread_scale_heights": s, "noise_k": n} for s, n in zip(spread, noise, strict=True)]
         quoted = float(np.interp(QUOTED_NOISE, noise[::-1], spread[::-1], left=np.nan))

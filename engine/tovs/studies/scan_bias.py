@@ -11,6 +11,8 @@ from tovs.errors import CoverageError, InputError
 from tovs.plots.figures import literal, new_figure
 from tovs.prepare.collocation import by_instrument, collocate
 from tovs.records import Swath
+from tovs.simulation.demo import START, WEATHER
+from tovs.simulation.orbit import simulate_orbit
 from tovs.storage import StrPath
 from tovs.studies.antenna_pattern import Pattern
 from tovs.studies.msu_departures import MSU, TREATMENTS, Reference, antenna_weights, ascending, departures
@@ -29,6 +31,12 @@ LEFT, RIGHT = slice(0, 2), slice(-2, None)  # the positions whose mean departure
 _STRETCH = np.timedelta64(5, "m")  # 2000 km of track: errors of the reference are taken as independent beyond this
 
 
+def built_in_case() -> tuple[list[list[Swath]], Reference]:
+    """The MSU of the demonstration orbit, and the weather that it was simulated over."""
+    orbit = simulate_orbit("tiros-n", ["msu"], START, WEATHER)
+    return [orbit], lambda time, latitude, longitude, _altitude: WEATHER(time, latitude, longitude)
+
+
 def collect(orbits: Iterable[Sequence[Swath]], reference: Reference, pattern: Pattern) -> tuple[str, np.ndarray]:
     """The satellite, and the count, sum and sum of squares of the departures.
 
@@ -45,7 +53,7 @@ def collect(orbits: Iterable[Sequence[Swath]], reference: Reference, pattern: Pa
             raise InputError(f"each MSU has its own bias; these are from {first.satellite} and {swath.satellite}")
         orbit = collocate(by_instrument([swath]))
         values = departures(orbit, reference, weights)
-        values[orbit.time <= latest] = np.nan  # neighbouring orbits share a margin of scans
+        values[orbit.time <= latest] = np.nan  # neighbouring orbits share a margin of MSU scans
         latest = max(latest, orbit.time[-1])
         _, stretch = np.unique((orbit.time - orbit.time[0]) // _STRETCH, return_inverse=True)
         sums = np.zeros((stretch.max() + 1, 2, 3, *values.shape[1:]))
@@ -57,7 +65,7 @@ def collect(orbits: Iterable[Sequence[Swath]], reference: Reference, pattern: Pa
         raise CoverageError(
             f"no MSU view of {period} has both a channel 1 and a reference profile at its place and time"
         )
-    return first.satellite, np.moveaxis(stretches, 2, 0)
+    return first.satellite, np.moveaxis(np.array(stretches), 2, 0)
 
 
 def asymmetry(count: np.ndarray, total: np.ndarray) -> tuple[float, float]:
@@ -101,7 +109,7 @@ def run(folder: StrPath, orbits: Iterable[Sequence[Swath]], reference: Reference
 
 
 def _draw(rows: list[Row], names: list[str], satellite: str) -> "Figure":
-    figure = new_figure(12, 7.5)
+    figure = new_figure(14, 7.5)
     panels = figure.subplots(3, len(names), sharex=True, sharey="row")
     styles = {"all": "ko-", "ascending": "C3-", "descending": "C0--"}
     for (name, channel, passes), group in itertools.groupby(

@@ -8,7 +8,7 @@ from tovs.studies.output import write_study
 from tovs.verification.statistics import Row
 
 K_MU = 1.56e-6  # per square km: forecast errors correlate as exp(-K_MU distance ** 2)
-SPACINGS = np.arange(100, 1601, 50)  # km
+SPACINGS = range(100, 1601, 50)  # km
 OBSERVATION_ERRORS = (0.25, 0.5, 1.0)  # over the forecast's
 
 #: The paper's curves B, C and D: the constant of the correlation of observation errors, per square km.
@@ -36,7 +36,7 @@ def run(folder: StrPath) -> None:
     def curve(error: float, name: str, k_rho: float) -> list[float]:
         values = [analysis_error(spacing, error, k_rho) for spacing in SPACINGS]
         rows.extend(
-            {"observation_error": error, "correlation": name, "spacing_km": int(spacing), "analysis_error": value}
+            {"observation_error": error, "correlation": name, "spacing_km": spacing, "analysis_error": value}
             for spacing, value in zip(SPACINGS, values, strict=True)
         )
         return values

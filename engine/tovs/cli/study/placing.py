@@ -2,12 +2,16 @@
 
 import argparse
 
-from tovs.cli.study.options import add_output
+from tovs.cli.study.options import add_output, add_population
 from tovs.studies import placing
+from tovs.studies.samples import populations
 
-configure = add_output
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_output(parser)
+    add_population(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    placing.run(arguments.output)
+    placing.run(arguments.output, populations(arguments.profiles, arguments.latitudes))
     return 0
