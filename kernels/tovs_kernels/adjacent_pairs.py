@@ -8,6 +8,8 @@ from tovs_kernels.jit import kernel, subroutine
 
 # Columns of the summary: the sum of the weights used, the share of it from clear pairs, and the views used
 WEIGHT, CLEAR_SHARE, VIEWS = range(3)
+# Columns of a box's lines. Run and rise are differences in the window and the judge; both are 0 for a clear pair
+_REACH, _RUN, _RISE, _ESTIMATE, _WEIGHT = range(5)
 
 
 class Rules(NamedTuple):
@@ -17,14 +19,16 @@ class Rules(NamedTuple):
     judge: int  #: the channel whose histogram chooses among the estimates
     contrast: float  #: the least difference in the window that defines a line
     tolerance: float  #: a pair without contrast is clear if it is this near the clear window radiance
-    reach: float  #: the furthest that a line is followed, in lengths of the pair
+    noise: float  #: of one view
+    slope_error: float  #: of a line, when all agree
+    distrust: float  #: the further error of a slope, over the scatter of the box's slopes
     bin_width: float  #: half the width of the histogram's kernel
     modal: float  #: an estimate is modal where the histogram has this share of its peak
 
 
 @subroutine
 def _draw_lines(views: np.ndarray, clear: float, rules: Rules, ends: np.ndarray, lines: np.ndarray) -> int:
-    """An estimate is ends[0] + reach (ends[0] - ends[1]). `lines` gets reach, weight, estimate and 1 if clear."""
+    """An estimate is ends[0] + reach (ends[0] - ends[1]). Fills a row of `ends` and of `lines` for each useful pair."""
     height, width = views.shape[:2]
     count = 0
     for i in range(height):
@@ -33,21 +37,41 @@ def _draw_lines(views: np.ndarray, clear: float, rules: Rules, ends: np.ndarray,
                 if i + di >= height or not 0 <= j + dj < width:
                     continue
                 one, other = views[i, j], views[i + di, j + dj]
-                contrast = one[rules.window] - other[rules.window]
+                run, rise = one[rules.window] - other[rules.window], one[rules.judge] - other[rules.judge]
                 lack = clear - one[rules.window]
-                if abs(contrast) >= rules.contrast:
-                    reach, is_clear = lack / contrast, False
-                elif lack + contrast / 2 < rules.tolerance:
-                    reach, is_clear = -0.5, True
+                if not np.isfinite(lack + run + rise):
+                    continue
+                if abs(run) >= rules.contrast:
+                    reach = lack / run
+                elif lack + run / 2 < rules.tolerance:
+                    reach, run, rise = -0.5, 0.0, 0.0
                 else:
                     continue
-                estimate = one[rules.judge] + reach * (one[rules.judge] - other[rules.judge])
-                if abs(reach + 0.5) <= rules.reach + 0.5 and np.isfinite(estimate):
-                    ends[count, 0], ends[count, 1], ends[count, 2], ends[count, 3] = i, j, i + di, j + dj
-                    lines[count, 0], lines[count, 1] = reach, 1 / ((1 + reach) ** 2 + reach**2)
-                    lines[count, 2], lines[count, 3] = estimate, is_clear
-                    count += 1
+                ends[count, 0], ends[count, 1], ends[count, 2], ends[count, 3] = i, j, i + di, j + dj
+                lines[count, _REACH], lines[count, _RUN], lines[count, _RISE] = reach, run, rise
+                lines[count, _ESTIMATE] = (1 + reach) * one[rules.judge] - reach * other[rules.judge]
+                count += 1
     return count
+
+
+@subroutine
+def _weigh(lines: np.ndarray, count: int, rules: Rules) -> None:
+    """The weight is one view's noise variance over the estimate's variance.
+
+    Part of that is amplified noise. The rest is a wrong slope, times the way from the clearer view to the clear point.
+    Under one layer all of a box's lines have one slope; under several they differ, and none can be followed far.
+    """
+    runs, cross, rises = 0.0, 0.0, 0.0
+    for a in range(count):
+        run, rise = lines[a, _RUN], lines[a, _RISE]
+        runs, cross = runs + run * run, cross + run * rise
+        rises += rise * rise - 2 * rules.noise**2 * (run != 0)
+    disagreement = max(rises / runs - (cross / runs) ** 2, 0.0) if runs > 0 else 0.0
+    slope_variance = (rules.slope_error**2 + rules.distrust**2 * disagreement) / rules.noise**2
+    for a in range(count):
+        reach = lines[a, _REACH]
+        way = min(abs(reach), abs(1 + reach)) * lines[a, _RUN]
+        lines[a, _WEIGHT] = 1 / ((1 + reach) ** 2 + reach**2 + slope_variance * way**2)
 
 
 @subroutine
@@ -57,11 +81,13 @@ def _keep_modes(lines: np.ndarray, count: int, rules: Rules, density: np.ndarray
     for a in range(count):
         total = 0.0
         for b in range(count):
-            total += lines[b, 1] * max(0.0, 1 - ((lines[a, 2] - lines[b, 2]) / rules.bin_width) ** 2)
+            total += lines[b, _WEIGHT] * max(
+                0.0, 1 - ((lines[a, _ESTIMATE] - lines[b, _ESTIMATE]) / rules.bin_width) ** 2
+            )
         density[a], peak = total, max(peak, total)
     for a in range(count):
         if density[a] < rules.modal * peak:
-            lines[a, 1] = 0
+            lines[a, _WEIGHT] = 0
 
 
 @kernel
@@ -77,25 +103,29 @@ def clear_pairs(
 ) -> None:
     height, width, channels = views.shape[1:]
     most = 4 * height * width
-    ends, lines, density = np.empty((most, 4), np.int64), np.empty((most, 4)), np.empty(most)
+    ends, lines, density = np.empty((most, 4), np.int64), np.empty((most, 5)), np.empty(most)
     used_in = np.full((height, width), -1)
     for box in range(start, stop):
         count = _draw_lines(views[box], clear_window[box], rules, ends, lines)
+        _weigh(lines, count, rules)
         _keep_modes(lines, count, rules, density)
         for c in range(channels):
             weights, total, squares = 0.0, 0.0, 0.0
             for a in range(count):
                 one, other = views[box, ends[a, 0], ends[a, 1], c], views[box, ends[a, 2], ends[a, 3], c]
-                estimate, weight = one + lines[a, 0] * (one - other), lines[a, 1]
+                estimate, weight = one + lines[a, _REACH] * (one - other), lines[a, _WEIGHT]
                 if np.isfinite(estimate):
                     weights, total = weights + weight, total + weight * estimate
                     squares += weight * estimate * estimate
             clear[box, c], scatter[box, c] = total / weights, squares / weights - (total / weights) ** 2
         weights, clear_weights, used = 0.0, 0.0, 0
         for a in range(count):
-            weights, clear_weights = weights + lines[a, 1], clear_weights + lines[a, 1] * lines[a, 3]
+            weights, clear_weights = (
+                weights + lines[a, _WEIGHT],
+                clear_weights + lines[a, _WEIGHT] * (lines[a, _RUN] == 0),
+            )
             for end in (0, 2):
-                if lines[a, 1] > 0 and used_in[ends[a, end], ends[a, end + 1]] != box:
+                if lines[a, _WEIGHT] > 0 and used_in[ends[a, end], ends[a, end + 1]] != box:
                     used_in[ends[a, end], ends[a, end + 1]] = box
                     used += 1
         summary[box, WEIGHT], summary[box, CLEAR_SHARE], summary[box, VIEWS] = weights, clear_weights / weights, used

@@ -5,6 +5,7 @@ A channel whose departure or noise is NaN takes no part in that sounding.
 
 import numpy as np
 
+from tovs_kernels.hydrostatics import stabilise
 from tovs_kernels.jit import kernel, subroutine
 from tovs_kernels.lanes import WIDTH, any_lane, blocks, full, get, is_number, load_rows, put, store_rows, where
 
@@ -77,6 +78,23 @@ def least_departure(
                 total += get(rows, i * size + k) * get(y, i)
             put(x, k, total * get(spread, k))
         store_rows(x, first, stop, state)
+
+
+@kernel
+def mix_unstable(
+    start: int,
+    stop: int,
+    pressure: np.ndarray,  # (level,) hPa
+    surface_pressure: np.ndarray,  # (n, 1) hPa
+    temperature: np.ndarray,  # in and out (n, level) K
+) -> None:
+    """Remove the superadiabatic layers that `least_departure`, which knows no correlation of levels, can leave."""
+    kelvin, ground = blocks(len(pressure)), blocks(1)
+    for first in range(start, stop, WIDTH):
+        _load(temperature, first, stop, kelvin)
+        _load(surface_pressure, first, stop, ground)
+        stabilise(pressure, kelvin, get(ground, 0))
+        store_rows(kelvin, first, stop, temperature)
 
 
 @kernel

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from tovs.ancillary.surface import land_emissivity
+from tovs.levels import LEVELS
 from tovs.methods.classical.columns import (
     LAND_SKIN_ERROR,
     SEA_SKIN_ERROR,
@@ -48,7 +49,7 @@ def sample_pairs(columns: Columns, land: bool) -> tuple[Atmosphere, Atmosphere]:
     truth = replace(truth, surface_pressure=base, surface_temperature=at_pressure(truth.temperature, base))
     error = departure(climate, truth) * np.float32(columns.guess_error)
     chance = np.random.default_rng(0).standard_normal(len(base), np.float32)
-    error[:, -1] = at_pressure(error[:, :40], base) + LAND_SKIN_ERROR * chance if land else SEA_SKIN_ERROR * chance
+    error[:, -1] = at_pressure(error[:, :LEVELS], base) + LAND_SKIN_ERROR * chance if land else SEA_SKIN_ERROR * chance
     return truth, departed(truth, error)
 
 

@@ -2,7 +2,7 @@
 
 B = B* + C (R - R*), where B is the Planck radiance of each level and R that of each channel's brightness temperature,
 both at one reference wavenumber. Of the profiles that fit the radiances to within their errors, it is the nearest to
-the guess. Humidity and the skin temperature are solved for with it.
+the guess. Humidity and the skin temperature are solved for with it, and superadiabatic layers are mixed away.
 """
 
 import numpy as np
@@ -31,9 +31,9 @@ from tovs_kernels.column import Scene
 
 REFERENCE = Bands(np.float32([700]), np.float32([0]), np.float32([1]))
 
-#: In ln p: the depth over which a departure of temperature, and of ln humidity, has its climatological variance.
-#: Each level's variance is scaled by this over its own depth, so that the solution does not depend on the grid.
-_DEPTHS = (np.array([[0.7], [0.3]]) / np.gradient(np.log(PRESSURE))).ravel().astype(np.float32)
+#: A departure of temperature, or of ln humidity, has its climatological variance as a mean over one scale height.
+#: So each level's variance is divided by its depth in ln p, and the solution does not depend on the grid.
+_PER_DEPTH = np.tile(1 / np.gradient(np.log(PRESSURE)), 2).astype(np.float32)
 _BATCH = 2048  # boxes whose Jacobians are held at once
 
 
@@ -56,13 +56,14 @@ def guess_variance(columns: Columns) -> np.ndarray:
     sample = columns.sample
     by_zone = zone_averaging(sample) @ departure(sample.air, climatological(sample))[:, :-1] ** 2
     skin = SEA_SKIN_ERROR**2 + columns.solid * (LAND_SKIN_ERROR**2 - SEA_SKIN_ERROR**2)
-    return np.column_stack([columns.zones @ (by_zone * _DEPTHS * columns.guess_error**2), skin])
+    return np.column_stack([columns.zones @ (by_zone * _PER_DEPTH * columns.guess_error**2), skin])
 
 
 def minimum_information(columns: Columns) -> Solver:
     """Each call takes its transmittances from the last estimate, and its constraint from the guess."""
     guess, variance = columns.guess, guess_variance(columns)
     planck, slope = REFERENCE.radiance(guess.temperature), REFERENCE.slope(guess.temperature)
+    ground = guess.surface_pressure[:, None].astype(np.float32)
     unsolved = ((0, 0), (0, SCALAR_DERIVATIVES - 1))  # the Jacobian's columns for emissivity and cloud
 
     def solve(observed: np.ndarray, noise: np.ndarray, air: Atmosphere) -> Atmosphere:
@@ -79,7 +80,9 @@ def minimum_information(columns: Columns) -> Solver:
             arrays = jacobian.reshape(len(computed), -1), allowed[rows], noise[rows], residual, state[rows]
             spread(kernels.least_departure, len(computed), *arrays)
         solved = np.maximum(planck + state[:, :LEVELS] * local, planck / 20)
-        state[:, :LEVELS] = REFERENCE.temperature(solved) - guess.temperature
+        kelvin = REFERENCE.temperature(solved).astype(np.float32)
+        spread(kernels.mix_unstable, len(air), PRESSURE.astype(np.float32), ground, kelvin)
+        state[:, :LEVELS] = kelvin - guess.temperature
         return departed(guess, state[:, : 2 * LEVELS + 1])
 
     return solve

@@ -8,6 +8,7 @@ from tovs.ancillary.climatology import zonal_atmosphere
 from tovs.errors import InputError
 from tovs.flags import Quality, RetrievalPath
 from tovs.geometry import latitude_longitude
+from tovs.instruments import INSTRUMENTS
 from tovs.levels import PRESSURE
 from tovs.methods.classical.channels import error_variance
 from tovs.methods.classical.columns import Columns, box_views, fit_quality, make_columns
@@ -21,11 +22,21 @@ from tovs.soundings import Soundings
 from tovs.threads import spread
 from tovs_kernels import adjacent_pairs as kernels
 
-#: Channel 8 is the window, and the histogram is of channel 6. The thresholds are ours; the noise is 0.25.
-RULES = kernels.Rules(window=7, judge=5, contrast=1.5, tolerance=2.0, reach=4.0, bin_width=1.5, modal=0.5)
+#: Channel 8 is the window, and the histogram is of channel 6. The thresholds, here and below, are ours.
+RULES = kernels.Rules(
+    window=7,
+    judge=5,
+    contrast=1.5,
+    tolerance=4.0,
+    noise=INSTRUMENTS["vtpr"].noise[5],
+    slope_error=0.02,
+    distrust=3.0,
+    bin_width=1.5,
+    modal=0.5,
+)
 MOST_LAND = 0.1  # of a box
-LEAST_WEIGHT = 1.0  # of a box's estimates together; one clear pair has 2
-PASSES = 3
+LEAST_WEIGHT = 4.0  # of a box's estimates together; one clear pair has 2
+_SHARING = 4.0  # estimates that count as one independent one: a view is in up to 8 pairs
 _MOSTLY = 0.9  # of the weight is from clear pairs, in a clear box
 
 
@@ -37,36 +48,41 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     boxes = make_boxes(orbit, str(settings.box))
     guess, quality = first_guess(boxes, settings)
     columns = make_columns(boxes, guess, settings)
-    views, bands = centred_views(boxes, columns), columns.radiometer.bands
-    solve, air = minimum_information(columns), guess
+    bands = columns.radiometer.bands
 
-    for _ in range(PASSES):
-        # The clear window radiance, from the sea's temperature and the water vapour over it (section 4)
-        window = columns.radiance(replace(air, surface_temperature=guess.surface_temperature))[:, RULES.window]
-        # Clear radiances from adjacent pairs (figure 7), and their modal mean (figure 8)
-        radiance, scatter, summary = clear_radiances(views, window)
-        weight, clear_share, used = summary.T
-        clear = bands.temperature(radiance)
-        noise = error_variance(boxes, columns.radiometer, 4 / weight)  # a view is in up to 8 pairs
-        noise += 4 * scatter / used[:, None] / bands.slope(clear) ** 2
-        # B = B* + C (R - R*) (section 5)
-        air = solve(clear, noise, air)
+    # The clear window radiance, from the sea's temperature and the water vapour over it (section 4)
+    window = columns.radiance(guess)[:, RULES.window]
+
+    # Clear radiances from adjacent pairs (figure 7), and their modal mean (figure 8)
+    radiance, scatter, summary = clear_radiances(centred_views(boxes, columns), window)
+    weight, clear_share, used = summary.T
+    clear = bands.temperature(radiance)
+    noise = error_variance(boxes, columns.radiometer, _SHARING / weight)
+    noise += _SHARING * scatter / used[:, None] / bands.slope(clear) ** 2
+
+    # B = B* + C (R - R*) (section 5)
+    air = minimum_information(columns)(clear, noise, guess)
 
     residual, overcast = clear - columns.brightness(air), weight < LEAST_WEIGHT
-    missing = np.isfinite(boxes.brightness_temperature[:, : RULES.judge]).sum(axis=1) < RULES.judge - 1
-    missing |= np.isnan(boxes.brightness_temperature[:, [RULES.judge, RULES.window]]).any(axis=1)
+    absent = np.isnan(boxes.brightness_temperature)
+    missing = (absent[:, : RULES.judge].sum(axis=1) > 1) | absent[:, RULES.judge] | absent[:, RULES.window]
     refusal = np.select(
         [columns.solid > MOST_LAND, missing, overcast], [Quality.NOT_SEA, Quality.MISSING_CHANNELS, Quality.CLOUDY]
     )
     path = np.select([overcast, clear_share < _MOSTLY], [RetrievalPath.CLOUDY, RetrievalPath.PARTLY_CLOUDY])
+    made = (refusal == 0)[:, None]
     soundings = finish(
-        replace(boxes, brightness_temperature=clear, fields_of_view=used),
+        replace(
+            boxes,
+            brightness_temperature=np.where(made, clear, boxes.brightness_temperature),
+            fields_of_view=np.where(made[:, 0], used, boxes.fields_of_view),
+        ),
         replace(air, surface_pressure=np.maximum(air.surface_pressure, PRESSURE[-1])),
         guess,
-        residual=residual,
+        residual=np.where(made, residual, np.nan),
         path=path,
         quality=quality | np.where(refusal, refusal, fit_quality(residual, noise)),
-        iterations=PASSES,
+        iterations=1,
         notes=coverage_notes(quality),
     )
 
@@ -87,16 +103,16 @@ def centred_views(boxes: Boxes, columns: Columns) -> np.ndarray:
 
     def expected(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, zenith: np.ndarray) -> np.ndarray:
         sea = np.zeros(len(time), np.float32)
-        scene = radiometer.scene(zonal_atmosphere(time, latitude, longitude, sea, sea), zenith, 1, columns.co2[0])
+        air = zonal_atmosphere(time, np.nan_to_num(latitude), np.nan_to_num(longitude), sea, sea)
+        scene = radiometer.scene(air, zenith, 1, columns.co2[0])
         return radiometer.bands.radiance(radiometer.brightness_temperature(scene))
 
     place = latitude_longitude(orbit.vectors.reshape(-1, 3))
     each = expected(orbit.time.repeat(orbit.vectors.shape[1]), *place, orbit.zenith.ravel())
     anomaly = radiometer.bands.radiance(orbit.brightness_temperature) - each.reshape(*orbit.altitude.shape, -1)
-    anomaly[orbit.land_fraction > 0.5] = np.nan
-    return (
-        box_views(boxes, anomaly) + expected(boxes.time, boxes.latitude, boxes.longitude, boxes.zenith)[:, None, None]
-    )
+    anomaly[~(orbit.land_fraction <= 0.5)] = np.nan
+    middle = expected(boxes.time, boxes.latitude, boxes.longitude, boxes.zenith)
+    return box_views(boxes, anomaly) + middle[:, None, None]
 
 
 def clear_radiances(views: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -19,17 +19,17 @@ NIGHT = 90.0  #: degrees of solar zenith angle
 #: Cloud does not reach these.
 ABOVE_CLOUD = (
     *_numbered("hirs", 1, 2, 3),
-    *_numbered("vtpr", 1, 2, 3),
+    *_numbered("vtpr", 1, 2),
     *(channel for name in ("msu", "amsu-a", "ssu") for channel in INSTRUMENTS[name].channels),
 )
-OPAQUE = (*ABOVE_CLOUD, "hirs-4", "vtpr-4")  #: cloud hardly reaches these: they make the first estimates
+OPAQUE = (*ABOVE_CLOUD, "hirs-4", "vtpr-3", "vtpr-4")  #: only high cloud reaches these
 
 #: By instrument: the nearest to Gupta's 714, 750 and 899 cm-1, which measure the cloud. The last is the window.
 PROBES = {"hirs": _numbered("hirs", 5, 7, 8), "vtpr": _numbered("vtpr", 5, 6, 8)}
 SHORT_WINDOW = "hirs-19"  #: 3.7 micrometres
 
 #: K: the error of the forward model and of linearising it, where that is not MODEL_ERROR.
-_LARGER_ERRORS = {"hirs-11": 1.5, "hirs-12": 1.5, "vtpr-7": 1.0, "hirs-8": 0.6, "vtpr-8": 0.6, "hirs-18": 1.0}
+_LARGER_ERRORS = {"hirs-11": 1.5, "hirs-12": 1.5, "vtpr-7": 2.0, "hirs-8": 0.6, "vtpr-8": 0.6, "hirs-18": 1.0}
 MODEL_ERROR = 0.3
 
 

@@ -13,8 +13,11 @@ from tovs.ancillary.surface import FREEZING_SEA, land_emissivity, sea_emissivity
 from tovs.flags import Quality
 from tovs.forward.radiometer import Radiometer, load_radiometer
 from tovs.geometry import year_fraction
+from tovs.levels import PRESSURE
+from tovs.methods.classical.channels import PROBES
 from tovs.records import Atmosphere, Boxes
 from tovs.settings import Settings
+from tovs.thermodynamics import saturation_mixing_ratio
 from tovs_kernels.column import Scene
 
 #: Degrees from the equator toward the winter pole: the middles of the zones of the guess's error statistics.
@@ -39,6 +42,16 @@ class Columns:
     zones: np.ndarray  #: (n, zone) shares
     guess_error: float  #: over that of the zonal climatology
     sample: ProfileSample
+    probing: Radiometer | None  #: the three channels that measure cloud, if the orbit has them
+
+    @property
+    def probes(self) -> list[int]:
+        """Where those are among the channels."""
+        return [self.radiometer.channels.index(name) for name in self.probing.channels] if self.probing else []
+
+    @property
+    def window(self) -> int:
+        return self.probes[-1]
 
     def scene(self, air: Atmosphere, cloud_top: ArrayLike = 500.0, cloud_amount: ArrayLike = 0.0) -> Scene:
         return self.radiometer.scene(air, self.zenith, self.emissivity, self.co2, cloud_top, cloud_amount)
@@ -67,6 +80,7 @@ def make_columns(boxes: Boxes, guess: Atmosphere, settings: Settings) -> Columns
     solid = np.where(guess.surface_temperature < FREEZING_SEA - 1, 1, boxes.land_fraction)
     microwave_view = orbit.instruments.index(orbit.channels[np.argmax(radiometer.microwave)].rpartition("-")[0])
     sea = sea_emissivity(orbit.satellite, orbit.channels, guess.surface_temperature, boxes.zenith[:, microwave_view])
+    probes = PROBES.get(orbit.instruments[0])
     return Columns(
         radiometer=radiometer,
         guess=guess,
@@ -77,6 +91,7 @@ def make_columns(boxes: Boxes, guess: Atmosphere, settings: Settings) -> Columns
         zones=zone_shares(boxes.time, boxes.latitude),
         guess_error=_GUESS_ERRORS.get(settings.guess or "", _FORECAST_ERROR),
         sample=profile_sample(settings.tables),
+        probing=load_radiometer(orbit.satellite, probes, settings.tables) if probes else None,
     )
 
 
@@ -111,12 +126,14 @@ def departure(air: Atmosphere, guess: Atmosphere) -> np.ndarray:
 
 
 def departed(guess: Atmosphere, change: np.ndarray) -> Atmosphere:
-    """The reverse of `departure`. Humidity changes by no more than a factor of 20."""
+    """The reverse of `departure`. Humidity changes by no more than a factor of 20, and not past saturation."""
     warming, moistening = np.split(change[:, :-1], 2, axis=1)
+    temperature = guess.temperature + warming
+    saturated = saturation_mixing_ratio(temperature, PRESSURE.astype(np.float32))
     return replace(
         guess,
-        temperature=guess.temperature + warming,
-        humidity=guess.humidity * np.exp(np.clip(moistening, -3, 3)),
+        temperature=temperature,
+        humidity=np.minimum(guess.humidity * np.exp(np.clip(moistening, -3, 3)), saturated),
         surface_temperature=guess.surface_temperature + change[:, -1],
     )
 

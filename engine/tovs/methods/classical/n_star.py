@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from tovs.forward.planck import Bands
-from tovs.methods.classical.channels import NIGHT, SHORT_WINDOW
+from tovs.methods.classical.channels import ABOVE_CLOUD, NIGHT, SHORT_WINDOW, among, error_variance
 from tovs.methods.classical.columns import LAND_SKIN_ERROR, SEA_SKIN_ERROR, Columns, box_views
 from tovs.methods.classical.terrain import skin_response
 from tovs.records import Boxes
 
 LARGEST = 0.75  #: of N*. Beyond it, noise grows more than fivefold
 _LEAST_CONTRAST = 1.0  # K between the two fields, in the window
+_ERROR = 0.4  # of the correction, as a share of it: the two fields never differ in cloud amount alone
 _NEWTON_STEPS = 8
 
 
-def two_fields(boxes: Boxes, columns: Columns, window: int) -> tuple[np.ndarray, np.ndarray]:
+def two_fields(boxes: Boxes, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """(box, channel) mean radiances of the views that are warmer, and colder, in the window than their box.
 
     Each view is first brought to the box's zenith angle, along the limb darkening of the guess.
     """
-    orbit, guess, bands = boxes.orbit, columns.guess, columns.radiometer.bands
+    orbit, guess, bands, window = boxes.orbit, columns.guess, columns.radiometer.bands, columns.window
     step = 0.1  # of ln cos zenith
     steeper = replace(
         columns, zenith=np.degrees(np.arccos(np.cos(np.radians(columns.zenith)) * np.float32(np.exp(-step))))
@@ -54,13 +55,14 @@ def surface_from_windows(
     return np.where(np.abs(change) < 0.05, skin, np.nan)
 
 
-def clear_by_n_star(boxes: Boxes, columns: Columns, window: int) -> tuple[np.ndarray, np.ndarray]:
+def clear_by_n_star(boxes: Boxes, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     """(box, channel) clear radiance (eq. 37), and (box,) N* (eq. 40), which is NaN where the fields do not give one.
 
     The skin temperature is that of the two windows by night, if it is credible; else it is the guess's.
     """
     guess, bands, channels = columns.guess, columns.radiometer.bands, columns.radiometer.channels
-    first, second = two_fields(boxes, columns, window)
+    window = columns.window
+    first, second = two_fields(boxes, columns)
     skin, response = guess.surface_temperature, skin_response(columns, guess)
     sky = columns.radiance(guess) - response * bands.radiance(skin[:, None])
     if SHORT_WINDOW in channels:
@@ -74,3 +76,22 @@ def clear_by_n_star(boxes: Boxes, columns: Columns, window: int) -> tuple[np.nda
     contrast = (bands.temperature(first) - bands.temperature(second))[:, window]
     n_star = np.where((n_star <= LARGEST) & (contrast >= _LEAST_CONTRAST), n_star, np.nan)
     return (first - n_star[:, None] * second) / (1 - n_star[:, None]), n_star
+
+
+def apply_n_star(
+    boxes: Boxes, columns: Columns, cloudy: np.ndarray, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The boxes' radiances and error variances, cleared where N* can do it; and the (box,) mask of those places."""
+    radiometer, measured = columns.radiometer, boxes.brightness_temperature
+    clear, n_star = clear_by_n_star(boxes, columns)
+    cleared = cloudy & np.isfinite(n_star)
+    changed = cleared[:, None] & ~among(radiometer.channels, ABOVE_CLOUD)
+    gain = 2 * (1 + n_star**2) / (1 - n_star) ** 2 / boxes.fields_of_view
+    amplified = (
+        error_variance(boxes, radiometer, gain) + (_ERROR * (radiometer.bands.temperature(clear) - measured)) ** 2
+    )
+    return (
+        np.where(changed, clear, radiometer.bands.radiance(measured)),
+        np.where(changed, amplified, variance),
+        cleared,
+    )

@@ -6,11 +6,11 @@ import numpy as np
 
 from tovs.errors import InputError
 from tovs.flags import Quality, RetrievalPath
-from tovs.forward.radiometer import load_radiometer
+from tovs.methods.classical.adjustment import adjust
 from tovs.methods.classical.channels import ABOVE_CLOUD, LEFT_OUT, OPAQUE, PROBES, among, error_variance
 from tovs.methods.classical.columns import Columns, Inversion, fit_quality, make_columns
-from tovs.methods.classical.n_star import clear_by_n_star
-from tovs.methods.classical.single_field import Cloud, cloud_correction, find_cloud
+from tovs.methods.classical.n_star import apply_n_star
+from tovs.methods.classical.single_field import Cloud, cloud_correction, cloud_test, find_cloud
 from tovs.methods.classical.terrain import HIGH, SEA_LEVEL, hot_ground, moved_ground
 from tovs.methods.guesses import coverage_notes, first_guess
 from tovs.methods.products import finish
@@ -21,90 +21,40 @@ from tovs.soundings import Soundings
 
 CLOUD_STEPS = ("one-layer", "two-layer", "n-star")
 ITERATIONS = 4
-CLOUDY_OVER_LAND, CLOUDY_OVER_SEA = 5.0, 2.0  # K by which the window is colder than the guess's
-CORRECTION_ERROR = 0.25  # of a correction for cloud or high ground, as a share of it
+CLOUD_ERROR = 1.0  # of a single field's correction, as a share of it: large, because all channels err together
 _OVERCAST = 0.9  # effective cloud amount
-_FEWEST_FOR_ADJUSTMENT = 30  # boxes
-
-
-def choose_steps(settings: Settings) -> tuple[str, ...]:
-    """The steps that were named and no others, or with none named, the defaults."""
-    rivals = [step for step in CLOUD_STEPS if step in settings.steps]
-    if len(rivals) > 1:
-        raise InputError(f"the steps {' and '.join(rivals)} each correct for cloud: choose one")
-    if "n-star" in rivals and settings.box == "1x1":
-        raise InputError("the step n-star compares fields of view, so it needs a box larger than 1x1")
-    adjust = ("adjust",) if settings.background and not settings.bias else ()
-    return settings.steps or ("two-layer", "high-terrain", "hot-terrain", *adjust)
-
-
-def cloud_test(columns: Columns, departure: np.ndarray, window: int) -> np.ndarray:
-    """(box,) bool, from observed less guessed brightness temperature (section 3d). No window counts as cloud."""
-    return ~(-departure[:, window] < CLOUDY_OVER_SEA + columns.solid * (CLOUDY_OVER_LAND - CLOUDY_OVER_SEA))
-
-
-def adjustment(columns: Columns, departure: np.ndarray, window: int | None) -> np.ndarray:
-    """(channel,) K: the systematic part of observed less guessed brightness temperature (section 2).
-
-    It is the median over open sea; where cloud matters, over the warmer half of the boxes that the window finds clear.
-    """
-    sea = clear = columns.solid < 0.1
-    if window is not None:
-        clear = sea & (-departure[:, window] < CLOUDY_OVER_LAND)
-        clear &= departure[:, window] >= (np.median(departure[clear, window]) if clear.any() else 0)
-    counted = np.where(among(columns.radiometer.channels, ABOVE_CLOUD), sea[:, None], clear[:, None])
-    values = np.ma.masked_where(~counted | np.isnan(departure), departure)
-    enough = values.count(axis=0) >= _FEWEST_FOR_ADJUSTMENT
-    return np.where(enough, np.ma.median(values, axis=0).filled(np.nan), np.nan).astype(np.float32)
 
 
 def sound(orbit: Orbit, settings: Settings, inversion: Inversion) -> Soundings:
-    steps = choose_steps(settings)
+    steps = choose_steps(settings, orbit.instruments[0])
     boxes = make_boxes(orbit, str(settings.box))
     guess, quality = first_guess(boxes, settings)
     columns = make_columns(boxes, guess, settings)
-    bands, channels = columns.radiometer.bands, orbit.channels
-    probes = PROBES.get(orbit.instruments[0], ())
-    window = channels.index(probes[-1]) if probes else None
-    notes = coverage_notes(quality)
+    bands, channels, notes = columns.radiometer.bands, orbit.channels, coverage_notes(quality)
     attributes: dict[str, object] = {"steps": " ".join(steps)}
 
     # The field of view is the box, so its radiance is the mean
     radiance = box_means(boxes.scans, boxes.positions, bands.radiance(orbit.brightness_temperature))
-    departure = bands.temperature(radiance) - columns.brightness(guess)
+    boxes = replace(boxes, brightness_temperature=bands.temperature(radiance))
+    guessed = columns.brightness(guess)
 
     # Empirical radiance adjustment (section 2)
-    offset = np.zeros(len(channels), np.float32)
     if "adjust" in steps:
-        offset = adjustment(columns, departure, window)
-        if (lacking := np.isnan(offset) & np.isfinite(departure).any(axis=0)).any():
-            notes += (f"too little clear sea to adjust {', '.join(np.array(channels)[lacking])}",)
-        attributes["radiance_adjustment"] = offset = np.nan_to_num(offset)
-        orbit = replace(orbit, brightness_temperature=orbit.brightness_temperature - offset)
-        boxes, radiance = replace(boxes, orbit=orbit), bands.radiance(bands.temperature(radiance) - offset)
+        boxes, attributes["radiance_adjustment"], lacking = adjust(boxes, columns, guessed)
+        radiance, notes = bands.radiance(boxes.brightness_temperature), notes + lacking
 
-    cloudy = np.zeros(len(boxes), bool) if window is None else cloud_test(columns, departure - offset, window)
+    # Is there cloud? Then two fields of view may give the clear radiances (eq. 37 to 43)
+    cloudy = cloud_test(columns, boxes.brightness_temperature - guessed)
     variance = error_variance(boxes, columns.radiometer, 1 / boxes.fields_of_view)
     cleared = np.zeros(len(boxes), bool)
-    correction = np.zeros_like(radiance)  # that made for cloud and high ground
-
-    # Two fields of view (eq. 37 to 43)
-    if "n-star" in steps and window is not None:
-        clear, n_star = clear_by_n_star(boxes, columns, window)
-        cleared = cloudy & np.isfinite(n_star)
-        changed = cleared[:, None] & ~among(channels, ABOVE_CLOUD)
-        gain = 2 * (1 + n_star**2) / (1 - n_star) ** 2 / boxes.fields_of_view
-        variance = np.where(changed, error_variance(boxes, columns.radiometer, gain), variance)
-        variance += (
-            np.where(changed, CORRECTION_ERROR / 2 * (clear - radiance) / bands.slope(bands.temperature(clear)), 0) ** 2
-        )
-        radiance = np.where(changed, clear, radiance)
-    boxes = replace(boxes, brightness_temperature=bands.temperature(radiance))
+    if "n-star" in steps:
+        radiance, variance, cleared = apply_n_star(boxes, columns, cloudy, variance)
+        boxes = replace(boxes, brightness_temperature=bands.temperature(radiance))
 
     # Hot terrain (section 4)
     excess = np.zeros(len(boxes), np.float32)
-    if "hot-terrain" in steps and window is not None:
-        cooling, skin, excess = hot_ground(columns, radiance, window)
+    if "hot-terrain" in steps:
+        cooling, skin, excess = hot_ground(columns, radiance)
         radiance, columns = radiance + cooling, columns.with_guess(surface_temperature=skin)
 
     # High terrain is an overcast lower cloud, under which the column is continued to sea level (section 4)
@@ -114,46 +64,67 @@ def sound(orbit: Orbit, settings: Settings, inversion: Inversion) -> Soundings:
     base = np.where(high, np.float32(SEA_LEVEL), guess.surface_pressure)
     columns = replace(columns, guess=moved_ground(columns.guess, base))
 
-    # A single field of view (eq. 18 to 34): the opaque channels give a profile, that the cloud, and so on in turn
+    # Cloud that no step will remove hides the channels that it reaches
     layers = 1 if "one-layer" in steps else 2 if "two-layer" in steps else 0
-    fitted = cloudy & (layers > 0) & np.isfinite(radiance[:, among(channels, probes)]).all(axis=1)
-    hidden = cloudy & ~cleared & ~fitted
-    variance[hidden[:, None] & ~among(channels, ABOVE_CLOUD)] = np.nan
-    opaque_only = np.where(fitted[:, None] & ~among(channels, OPAQUE), np.nan, variance)
-    solve, air, cloud = inversion(columns), columns.guess, None
-    for iteration in range(ITERATIONS + 1):
+    fitted = cloudy & (layers > 0) & np.isfinite(radiance[:, columns.probes]).all(axis=1)
+    hidden, above_cloud = cloudy & ~cleared & ~fitted, among(channels, ABOVE_CLOUD)
+    variance[hidden[:, None] & ~above_cloud] = np.nan
+
+    # A single field of view (eq. 18 to 34): the opaque channels give a profile, that the cloud, and so on in turn
+    solve, air, cloud = inversion(columns), columns.guess, Cloud.none(len(boxes))
+    measured = bands.temperature(radiance)
+    for turn, trusted in enumerate([above_cloud, *[among(channels, OPAQUE)] * (ITERATIONS - 1), np.True_]):
         grounded = moved_ground(air, guess.surface_pressure)
-        clear = columns.radiance(grounded)
-        correction = columns.radiance(air) - clear
-        if iteration and fitted.any():
-            found = find_cloud(
-                columns, load_radiometer(orbit.satellite, probes, settings.tables), grounded, radiance, layers
-            )
-            cloud = Cloud(found.top, found.amount * fitted[:, None])
-            correction += cloud_correction(columns, grounded, clear, cloud)
-        corrected = bands.temperature(radiance + correction)
-        doubt = (CORRECTION_ERROR * (corrected - bands.temperature(radiance))) ** 2
-        air = solve(corrected, (variance if iteration == ITERATIONS else opaque_only) + doubt, air)
+        clear, lost = columns.radiance(grounded), 0 * radiance
+        if turn and fitted.any():
+            cloud = find_cloud(columns, grounded, radiance, layers).only(fitted)
+            lost = cloud_correction(columns, grounded, clear, cloud)
+        corrected = bands.temperature(radiance + lost + columns.radiance(air) - clear)
+        noise = variance + (CLOUD_ERROR * (bands.temperature(radiance + lost) - measured)) ** 2
+        air = solve(corrected, np.where(fitted[:, None] & ~trusted, np.nan, noise), air)
 
     residual = corrected - columns.brightness(air)
-    used = np.isfinite(corrected + variance)
-    blind = hidden & ~(used & columns.radiometer.microwave).any(axis=1)
-    wanted = np.isfinite(departure).any(axis=0) & among(channels, ABOVE_CLOUD) & ~among(channels, LEFT_OUT)
-    quality = quality | fit_quality(residual, variance + doubt) | np.where(blind, Quality.CLOUDY, 0)
-    quality |= np.where(2 * used[:, wanted].sum(axis=1) <= wanted.sum(), Quality.MISSING_CHANNELS, 0)
-    amount = np.where(hidden | cleared, np.nan, cloud.amount.sum(axis=1) if cloud else 0)
-    path = np.select([hidden | (amount > _OVERCAST), cloudy], [RetrievalPath.CLOUDY, RetrievalPath.PARTLY_CLOUDY])
+    amount = np.where(hidden | cleared | (not columns.probes), np.nan, cloud.amount.sum(axis=1))
+    overcast = hidden | (amount > _OVERCAST)
+    quality = quality | refusals(columns, np.isfinite(corrected + noise), overcast) | fit_quality(residual, noise)
     air = moved_ground(air, guess.surface_pressure)
     soundings = finish(
         boxes,
         replace(air, surface_temperature=air.surface_temperature + excess),
         guess,
         residual=residual,
-        path=path,
+        path=np.select([overcast, cloudy], [RetrievalPath.CLOUDY, RetrievalPath.PARTLY_CLOUDY]),
         quality=quality,
         iterations=ITERATIONS + 1,
-        cloud_top_pressure=cloud.mean_top if cloud else np.nan,
+        cloud_top_pressure=cloud.mean_top,
         cloud_amount=amount,
         notes=notes,
     )
     return replace(soundings, attributes={**soundings.attributes, **attributes})
+
+
+def choose_steps(settings: Settings, instrument: str) -> tuple[str, ...]:
+    """The steps that were named and no others, or with none named, the defaults for the orbit's finest instrument."""
+    rivals = [step for step in CLOUD_STEPS if step in settings.steps]
+    if len(rivals) > 1:
+        raise InputError(f"the steps {' and '.join(rivals)} each correct for cloud: choose one")
+    if "n-star" in rivals and settings.box == "1x1":
+        raise InputError("the step n-star compares fields of view, so it needs a box larger than 1x1")
+    impossible = () if instrument in PROBES else (*CLOUD_STEPS, "hot-terrain")
+    if refused := [step for step in settings.steps if step in impossible]:
+        raise InputError(f"the step {refused[0]} needs the infrared window of HIRS or VTPR, and this orbit has neither")
+    adjusting = ("adjust",) if settings.background and not settings.bias else ()
+    defaults = ("two-layer", "high-terrain", "hot-terrain", *adjusting)
+    return settings.steps or tuple(step for step in defaults if step not in impossible)
+
+
+def refusals(columns: Columns, used: np.ndarray, overcast: np.ndarray) -> np.ndarray:
+    """(box,) flags, from the (box, channel) mask of what was inverted and the (box,) mask of the cloudy path.
+
+    A box on that path needs the microwave. Any box needs half of its orbit's channels that cloud does not reach.
+    """
+    radiometer = columns.radiometer
+    wanted = used.any(axis=0) & among(radiometer.channels, ABOVE_CLOUD) & ~among(radiometer.channels, LEFT_OUT)
+    missing = 2 * used[:, wanted].sum(axis=1) < max(wanted.sum(), 1)
+    blind = overcast & ~(used & radiometer.microwave).any(axis=1)
+    return np.select([missing, blind], [Quality.MISSING_CHANNELS, Quality.CLOUDY])

@@ -1,15 +1,17 @@
 """Cloud in a single field of view, as one layer or as two (Gupta 1978, sections 3b and 3c)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from tovs.forward.radiometer import Radiometer
 from tovs.levels import PRESSURE, level
 from tovs.methods.classical.columns import Columns
 from tovs.records import Atmosphere
 from tovs.threads import spread
 from tovs_kernels import cloud_layers as kernels
+
+CLOUDY_OVER_LAND, CLOUDY_OVER_SEA = 5.0, 2.0  # K by which the window is colder than the guess's
 
 #: By the number of layers: the levels at which cloud tops are sought.
 _LEVELS = {
@@ -25,19 +27,34 @@ class Cloud:
     top: np.ndarray  #: (n, layer) hPa
     amount: np.ndarray  #: (n, layer) effective amount as seen from above: beta and a* (eq. 28)
 
+    @classmethod
+    def none(cls, count: int) -> Self:
+        return cls(np.zeros((count, 1), np.float32), np.zeros((count, 1), np.float32))
+
+    def only(self, where: np.ndarray) -> Self:
+        return replace(self, amount=self.amount * where[:, None])
+
     @property
     def mean_top(self) -> np.ndarray:
         """(n,) hPa, weighted by amount; NaN where there is no cloud."""
         return (self.top * self.amount).sum(axis=1) / self.amount.sum(axis=1)
 
 
-def find_cloud(columns: Columns, probes: Radiometer, air: Atmosphere, radiance: np.ndarray, layers: int) -> Cloud:
+def cloud_test(columns: Columns, departure: np.ndarray) -> np.ndarray:
+    """(n,) bool, from observed less guessed brightness temperature (section 3d). A missing window counts as cloud."""
+    if not columns.probes:
+        return np.zeros(len(departure), bool)
+    return ~(-departure[:, columns.window] < CLOUDY_OVER_SEA + columns.solid * (CLOUDY_OVER_LAND - CLOUDY_OVER_SEA))
+
+
+def find_cloud(columns: Columns, air: Atmosphere, radiance: np.ndarray, layers: int) -> Cloud:
     """The cloud that turns the clear radiances of `air` into the observed (n, channel) ones, in the three probes.
 
     One layer: the level at which the deficits stand in the ratio of a black cloud's (eq. 21), by least squares.
     Two: for each pair of levels, amounts from the first probe and the window (eq. 33, 34); the third picks the pair.
     """
-    picked = [columns.radiometer.channels.index(name) for name in probes.channels]
+    probes, picked = columns.probing, columns.probes
+    assert probes is not None
     scene = probes.scene(air, columns.zenith[:, 0], columns.emissivity[:, picked], columns.co2)
     brightness, _, overcast = probes.profiles(scene)
     clear, levels = probes.bands.radiance(brightness), _LEVELS[layers]

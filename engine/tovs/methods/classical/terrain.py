@@ -27,15 +27,18 @@ def skin_response(columns: Columns, air: Atmosphere) -> np.ndarray:
     return (columns.radiance(hotter) - columns.radiance(air)) / (next(black) - next(black))
 
 
-def hot_ground(columns: Columns, radiance: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (n, channel) radiance k to add; the (n,) skin temperature that then applies, K; and the ground's excess over it.
+def hot_ground(columns: Columns, radiance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (n, channel) radiance k to add; the (n,) K of the skin that then applies; and the ground's excess over it.
 
     The ground's temperature is the window's, corrected for the guess's air. Where it is not hot, nothing changes.
     """
     guess, bands = columns.guess, columns.radiometer.bands
     response = skin_response(columns, guess)
     emitted = bands.radiance(guess.surface_temperature[:, None]) + (radiance - columns.radiance(guess)) / response
-    ground, shelter = bands.temperature(emitted)[:, window], at_pressure(guess.temperature, guess.surface_pressure)
+    ground, shelter = (
+        bands.temperature(emitted)[:, columns.window],
+        at_pressure(guess.temperature, guess.surface_pressure),
+    )
     hot = (ground - shelter >= HOT) & (columns.solid > 0.5)
     ground, skin = (np.where(hot, kelvin, guess.surface_temperature) for kelvin in (ground, shelter))
     return (bands.radiance(skin[:, None]) - bands.radiance(ground[:, None])) * response, skin, ground - skin
