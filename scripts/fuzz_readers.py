@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Damage radiance files at random, and report any that a reader does not take calmly.
+"""Damage input files at random, and report any that a reader does not take calmly.
 
 A finding is a crash, a hang, a warning, an exception that is not the package's own, an error of several lines, or a
 swath that breaks the readers' promises. The file behind each kind of finding is kept. Needs the test extra.
@@ -20,13 +20,16 @@ from pathlib import Path
 import numpy as np
 
 import tovs
-from tovs.formats import survey
+from tovs.ancillary.background import open_background
+from tovs.formats.sondes import read_sondes
 from tovs.formats.vtpr import write_vtpr
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from radiance_files import Level1b, assert_sound, bufr_messages, make_swath, subsets_of
+from made_up_soundings import made_up
+from radiance_files import Level1b, assert_sound, bufr_messages, make_swath, subsets_of, survey
 
 PATIENCE = 30  # s for one file
+NOON = np.datetime64("1979-01-15T12", "ns")
 EXTREMES = (b"\0", b"\xff", b"\x7f\xff\xff\xff", b"\x80\0\0\0")
 
 
@@ -47,6 +50,18 @@ def samples(folder: Path) -> dict[str, bytes]:
         files[name] = scratch.read_bytes()
         classic = xarray.load_dataset(scratch, engine="h5netcdf", decode_times=False).to_netcdf(engine="scipy")
         files[f"{name}-classic"] = bytes(classic)
+    made_up([0, 1], [0, 1]).to_netcdf(scratch)
+    files["soundings"] = scratch.read_bytes()
+    axes = {"time": [NOON], "level": [1000, 500, 100], "latitude": [-60, 0, 60], "longitude": [0, 120, 240]}
+    background = xarray.Dataset({"t": (tuple(axes), np.full((1, 3, 3, 3), 250.0), {"units": "K"})}, axes)
+    for engine in ("netcdf4", "h5netcdf", "scipy"):
+        background.to_netcdf(scratch, engine=engine, unlimited_dims=["time"])
+        files[f"background-{engine}"] = scratch.read_bytes()
+    levels = (1000, 10), (850, 2), (700, -6), (500, -22)
+    csv = "".join(f"A,1979-01-15 12:00,52.1,5.2,{p},{t},{t - 5}\n" for p, t in levels)
+    files["sondes-csv"] = f"station,time,lat,lon,pressure,temperature,dewpoint\n{csv}".encode()
+    igra = "".join(f"10 -9999 {100 * p:6} -9999 {10 * t:5} -9999    50 -9999 -9999\n" for p, t in levels)
+    files["sondes-igra"] = f"#NLM00006260 1979 01 15 12 9999    4{'':19} 521000    52000\n{igra}".encode()
     return files
 
 
@@ -69,19 +84,36 @@ def damage(original: bytes, chance: random.Random) -> bytes:
     return gzip.compress(data, 1) if chance.random() < 0.05 else bytes(data)
 
 
+def check_radiances(path: Path) -> None:
+    swaths = tovs.read_all(path)
+    surveyed = {(coverage.satellite, coverage.instrument): coverage for coverage in survey(path)}
+    for swath in swaths:
+        assert_sound(swath)
+        coverage = surveyed[swath.satellite, swath.instrument]
+        assert np.isin(swath.time, coverage.time).all()
+        assert np.isfinite(coverage.nadir_latitude).all()
+
+
+def check_soundings(path: Path) -> None:
+    soundings = tovs.read_soundings(path)
+    soundings.select(soundings.quality_flag == 0)
+
+
+def check_background(path: Path) -> None:
+    open_background(path).sample(NOON, np.zeros(1), np.zeros(1))
+
+
+#: By the start of a file's name. Any other file holds radiances.
+CHECKS = {"soundings": check_soundings, "background": check_background, "sondes": read_sondes}
+
+
 def outcome(path: Path) -> str:
     try:
         try:
-            swaths = tovs.read_all(path)
+            next((check for kind, check in CHECKS.items() if path.name.startswith(kind)), check_radiances)(path)
         except tovs.FormatError as error:
             assert str(error).startswith(f"{path}: ") and "\n" not in str(error)
             return "refused"
-        surveyed = {(coverage.satellite, coverage.instrument): coverage for coverage in survey(path)}
-        for swath in swaths:
-            assert_sound(swath)
-            coverage = surveyed[swath.satellite, swath.instrument]
-            assert np.isin(swath.time, coverage.time).all()
-            assert np.isfinite(coverage.nadir_latitude).all()
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         return f"{type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
@@ -127,8 +159,14 @@ class Reader:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", type=Path, help="sound files to damage, in place of the built-in ones")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        help="sound files to damage, in place of the built-in ones: radiances, or named soundings*, background* or sondes*",
+    )
     parser.add_argument("-o", "--output", type=Path, required=True, help="folder for the findings")
+    parser.add_argument("--only", default="", metavar="PREFIX", help="of the names of the samples to use")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -138,13 +176,15 @@ def main() -> int:
     chance, reader, counts = random.Random(arguments.seed), Reader(), Counter[tuple[str, str]]()
     end = time.monotonic() + arguments.seconds
     while time.monotonic() < end:
-        name = chance.choice(sorted(files))
-        (folder / "orbit").write_bytes(damage(files[name], chance))
-        result = reader.try_file(folder / "orbit")
+        name = chance.choice([name for name in sorted(files) if name.startswith(arguments.only)])
+        path = folder / f"{name}-{arguments.seed}-{counts.total()}"
+        path.write_bytes(damage(files[name], chance))
+        result = reader.try_file(path)
         counts[name, result] += 1
         if result not in ("read", "refused") and counts[name, result] == 1:
-            kept = (folder / "orbit").rename(folder / f"{name}-{arguments.seed}-{counts.total()}")
-            print(f"{kept}: {result}", flush=True)
+            print(f"{path}: {result}", flush=True)
+        else:
+            path.unlink()
     reader.pipe.send(None)
     reader.process.join()
     for (name, result), count in sorted(counts.items()):

@@ -5,6 +5,7 @@ import struct
 import numpy as np
 
 from tovs import Swath
+from tovs.formats import RadianceFile
 from tovs.formats.level1b_writer import write_level1b
 from tovs.geometry import latitude_longitude, zenith_from_scan
 from tovs.instruments import INSTRUMENTS, SATELLITES
@@ -133,6 +134,10 @@ def assert_same(found, wanted, kelvin=0.0, degrees=0.0, milliseconds=0):
     np.testing.assert_allclose(found.latitude, wanted.latitude, rtol=0, atol=degrees)
     turns = np.rint((found.longitude - wanted.longitude) / 360)
     np.testing.assert_allclose(found.longitude - 360 * turns, wanted.longitude, rtol=0, atol=degrees)
+
+
+def survey(path):
+    return RadianceFile(path).coverage()
 
 
 def assert_sound(swath):

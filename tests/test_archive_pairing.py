@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tovs import FormatError, InputError, Swath
+from tovs import FormatError, InputError, Swath, formats
 from tovs.archive import iter_orbits, loading
 from tovs.archive.inventory import InputFile, find_files, split, survey_files
 from tovs.archive.plan import plan_orbits
@@ -203,8 +203,8 @@ def test_a_gap_is_filled_from_the_overlapping_file_and_from_nowhere_else(tmp_pat
 
 def test_a_stream_is_read_once(tmp_path, monkeypatch):
     write_swath(swath("msu", 0, 408), tmp_path / "long.nc")
-    reads, read_all = [], loading.read_all
-    monkeypatch.setattr(loading, "read_all", lambda path: reads.append(path) or read_all(path))
+    reads, load = [], formats.load
+    monkeypatch.setattr(formats, "load", lambda path: reads.append(path) or load(path))
     orbits = list(iter_orbits(tmp_path))
     assert (len(orbits), len(reads)) == (4, 1)
     np.testing.assert_array_equal(np.concatenate([msu.time for (msu,) in orbits]), scan_times("msu", 0, 408))

@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 
 import tovs
-from radiance_files import assert_same, assert_sound, bufr_message, bufr_messages, make_swath, subsets_of
+from radiance_files import assert_same, assert_sound, bufr_message, bufr_messages, make_swath, subsets_of, survey
 from tovs import FormatError, InputError
-from tovs.formats import survey
 
 ROUND_TRIP = {"kelvin": 0.006, "degrees": 0.006, "milliseconds": 500}
 
@@ -49,7 +48,7 @@ def test_ncep_form_of_the_simulated_orbit_equals_its_level1b_form(january, first
     for name, path in zip(("hrs2", "msu"), first_orbit, strict=True):
         found, wanted = tovs.read(january / f"ncep/gdas.t12z.1b{name}.tm00.bufr_d"), tovs.read(path)
         assert_same(found, wanted, kelvin=1.5, degrees=0.01, milliseconds=100)  # a count is 1 K in a cold channel 19
-        assert np.abs((found.brightness_temperature - wanted.brightness_temperature).mean(axis=(0, 1))).max() < 0.1
+        assert np.abs((found.brightness_temperature - wanted.brightness_temperature).mean(axis=(0, 1))).max() < 0.02
         np.testing.assert_allclose(found.sensor_zenith_angle, wanted.sensor_zenith_angle, atol=0.02)
     assert tovs.read(january / "ncep/gdas.t12z.1bssu.tm00.bufr_d").brightness_temperature.shape == (173, 8, 3)
 

@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 
 import tovs
-from radiance_files import Level1b, assert_same, assert_sound, make_swath
+from radiance_files import Level1b, assert_same, assert_sound, make_swath, survey
 from tovs import FormatError, InputError
-from tovs.formats import survey
 from tovs.formats.content import UNPACK_LIMIT
+from tovs.formats.layouts import HIRS_ORDER
 from tovs.formats.level1b_writer import level1b_name, write_level1b
+from tovs.forward.planck import Bands
+from tovs.forward.radiometer import load_radiometer
+from tovs.instruments.band_constants import HIRS2_BANDS
 
 KINDS = {
     "hirs2": {},
@@ -77,12 +80,35 @@ def test_worked_example_of_calibration_and_time_code(tmp_path):
     assert file.scans[0, 2:8].tobytes() == bytes.fromhex("9F1F0384DD18")
     file.field(256 + 12 * 15, ">i4", 3)[:] = 0, -53687091, 113246208  # channel 5 is in slot 15
     file.field(968 + 44 * 3 + 2 * 15, ">i2")[:] = -863
-    assert tovs.read(file.save()).brightness_temperature[0, 3, 4] == pytest.approx(248.360, abs=0.001)
+    assert tovs.read(file.save()).brightness_temperature[0, 3, 4] == pytest.approx(248.351, abs=0.001)  # of 70.15
     # The same radiance through both quadratics: -95 - 11/16 C - C^2 / 2^14 is -863 at C = 1024.
     file.field(968 + 44 * 3 + 2 * 15, ">i2")[:] = 1024
     file.field(496 + 12 * 15, ">i4", 3)[:] = -95 * 2**22, -11 * 2**26, -(2**30)
     file.field(256 + 12 * 15, ">i4", 3)[:] = 2**28, -53687091, 113246208 - (863**2 * 2**6)
-    assert tovs.read(file.save()).brightness_temperature[0, 3, 4] == pytest.approx(248.360, abs=0.001)
+    assert tovs.read(file.save()).brightness_temperature[0, 3, 4] == pytest.approx(248.351, abs=0.001)
+
+
+def test_any_count_calibrates_as_in_double_precision(tmp_path):
+    file = Level1b(tmp_path, make_swath(satellite="noaa-7", start="1982-01-01"))
+    counts = np.random.default_rng(0).integers(-4300, 4300, (len(file.scans), 56, 22))
+    file.field(964, ">i2", 56 * 22)[:] = counts.reshape(len(counts), -1)
+    counts = counts[..., 2 + HIRS_ORDER]
+    _, slope, intercept = file.field(256, ">i4", 60)[0].reshape(20, 3)[HIRS_ORDER].T
+    radiance = np.where(np.abs(counts) <= 4095, slope / 2**30 * counts + intercept / 2**22, np.nan)
+    wanted = Bands(*np.transpose(HIRS2_BANDS["noaa-7"])).temperature(radiance)
+    swath = tovs.read(file.save())
+    clear = ~(np.abs(counts - 4000) < 20)  # of the count of space, where the radiance is a small difference
+    np.testing.assert_allclose(swath.brightness_temperature[clear], wanted[clear], atol=0.002)
+    assert swath.faults["counts that are fill or out of range"] == np.isnan(radiance).sum()
+    assert swath.faults["radiances at or below zero"] == pytest.approx(
+        (radiance <= 0).sum(), abs=int((counts == 4000).sum())
+    )
+
+
+def test_tiros_n_has_one_planck_function_in_the_reader_and_the_forward_model():
+    model = load_radiometer("tiros-n", [f"hirs-{n}" for n in range(1, 20)]).bands
+    read = Bands(*np.transpose(HIRS2_BANDS["tiros-n"])).temperature(model.radiance(np.full(19, 250.0)))
+    assert read == pytest.approx(250, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -161,6 +187,13 @@ def test_cut_gzip_stream_keeps_its_whole_scans(file):
     assert 5 < whole < 20
     assert_same(swath, file.swath.select(slice(whole)), **ROUND_TRIP)
     assert swath.faults["gzip stream cut short"] == 1
+
+
+def test_every_member_of_a_gzip_file_is_read(hirs):
+    data = hirs.bytes()
+    half = len(data) // 2
+    hirs.path.write_bytes(gzip.compress(data[:half]) + gzip.compress(data[half:]))
+    assert_same(tovs.read(hirs.path), hirs.swath, **ROUND_TRIP)
 
 
 def test_damaged_gzip_stream_is_refused(hirs):

@@ -12,8 +12,9 @@ import pytest
 import xarray as xr
 
 import tovs
+from made_up_soundings import made_up
 from radiance_files import Level1b, assert_same, make_swath
-from tovs import FormatError, InputError
+from tovs import FormatError, InputError, netcdf
 from tovs.cli import main
 from tovs.formats.vtpr import write_vtpr
 
@@ -80,12 +81,32 @@ def test_swath_file_that_breaks_the_format(tmp_path, by_hand, change, cause):
 
 
 def test_damaged_heap_is_refused_before_hdf5_can_loop_on_it(tmp_path):
-    tovs.write_swath(make_swath("msu"), tmp_path / "x")
-    data = (tmp_path / "x").read_bytes()
-    first_object = data.index(b"GCOL") + 16
-    (tmp_path / "x").write_bytes(data[:first_object] + bytes(16) + data[first_object + 16 :])
-    done = subprocess.run([sys.executable, "-m", "tovs", "info", tmp_path], capture_output=True, text=True, timeout=120)
-    assert "an HDF5 heap is damaged" in done.stdout
+    tovs.write_swath(make_swath("msu"), tmp_path / "swath.nc")
+    made_up([0], [0]).to_netcdf(tmp_path / "soundings.nc")
+    xr.Dataset({"t": (("lat", "lon"), [[250.0]])}).to_netcdf(tmp_path / "background.nc", engine="netcdf4")
+    for path in tmp_path.iterdir():
+        data = path.read_bytes()
+        first_object = data.index(b"GCOL") + 16
+        path.write_bytes(data[:first_object] + bytes(16) + data[first_object + 16 :])
+    script = """
+import tovs, tovs.ancillary.background as b
+for read, path in (tovs.read, "swath.nc"), (tovs.read_soundings, "soundings.nc"), (b.open_background, "background.nc"):
+    try:
+        read(path)
+    except tovs.FormatError as error:
+        print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.stdout.count("an HDF5 heap is damaged"), done.stderr) == (3, "")
+
+
+def test_a_variable_that_claims_a_vast_size_is_not_read(tmp_path):
+    with h5netcdf.File(tmp_path / "x", "w") as file:
+        file.dimensions = {"n": 10**6, "m": 10**6}
+        file.create_variable("vast", ("n", "m"), "f4", chunks=(10, 10), fillvalue=np.nan)
+    with pytest.raises(FormatError, match="vast has shape"), netcdf.open_dataset(tmp_path / "x") as dataset:
+        assert dataset.variables["vast"].read(np.s_[0, :3]).shape == (3,)
+        dataset.variables["vast"].read()
 
 
 def test_damaged_root_group_is_one_error_and_no_noise(tmp_path, monkeypatch):

@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tovs
-from radiance_files import Level1b, assert_same, assert_sound, bufr_messages, make_swath, subsets_of
+from radiance_files import Level1b, assert_same, assert_sound, bufr_messages, make_swath, subsets_of, survey
 from tovs import InputError, TovsError
-from tovs.formats import survey
 from tovs.formats.screening import screen
 
 KINDS = st.sampled_from([("hirs", "tiros-n", "1979"), ("msu", "noaa-14", "1999"), ("hirs", "metop-b", "2014")])

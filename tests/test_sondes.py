@@ -137,6 +137,7 @@ SAME = {
     "semicolons": SEMICOLONS,
     "thousands": SEMICOLONS.replace("1012,5", "1.012,5").replace(";1000;", ";1.000;"),
     "title and blank rows": "Ascents, January,,\n\n" + CLEAN.replace("\n", "\n,,,,,,\n\n"),
+    "pasted from Markdown": f"```csv\n{CLEAN}\n```\n",
     "capitals": CLEAN.upper(),
     "rows from the top": as_csv(PROFILE[::-1]),
     "a row of units": HEADINGS
@@ -215,6 +216,11 @@ def test_a_code_page_is_reported(read):
     ascents = read(as_csv(station="Zürich").encode("cp1252"))
     assert ascents.station[0] == "Zürich"
     assert "not in UTF-8" in str(ascents.faults)
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf_8(read):
+    ascents = read(b"# \xb0C\n" + as_csv(station="Zürich").encode())
+    assert (ascents.station[0], ascents.faults) == ("Zürich", {"damaged Unicode texts": 1})
 
 
 def test_of_repeated_ascents_the_fullest_stays(read):

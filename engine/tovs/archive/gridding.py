@@ -1,5 +1,6 @@
 """Daily and monthly means of good soundings on a latitude-longitude grid."""
 
+import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -62,6 +63,8 @@ class SoundingFiles:
 
 def _is_other_product(path: Path) -> bool:
     """Whether a file is sound netCDF of another kind, such as an earlier grid in the same folder."""
+    with contextlib.suppress(FormatError):
+        return netcdf.read_attribute(path, "tovs_format") != "soundings"
     try:
         with netcdf.open_dataset(path) as dataset:
             return dataset.attributes.get("tovs_format") != "soundings"

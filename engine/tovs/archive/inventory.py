@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from tovs.errors import InputError, TovsError
-from tovs.formats import survey
+from tovs.formats import RadianceFile
 from tovs.instruments import INSTRUMENTS
 from tovs.records import Source
 from tovs.storage import StrPath
@@ -20,6 +20,7 @@ from tovs.storage import StrPath
 MINUTE = 60_000  #: all times in this package are ms since 1970
 LONGEST_ORBIT = 150 * MINUTE  #: a file that spans more is a stream; Level 1b files span up to about 115 minutes
 _LONGEST_GAP = 20 * MINUTE  # over a longer gap in a stream, an equator crossing could be missed
+_MOST_KEPT = 32 * 2**20  # bytes, unpacked
 
 #: The names of what a run writes.
 SOUNDINGS_NAME = re.compile(r"soundings_(?P<satellite>[a-z0-9-]+)_\d{8}T\d{6}\.nc")
@@ -111,15 +112,20 @@ def _is_special(path: Path) -> bool:
         return False
 
 
-def survey_files(paths: Sequence[str]) -> Iterator[InputFile]:
-    """What each file covers, or why it cannot be used."""
+def survey_files(paths: Sequence[str], kept: dict[str, RadianceFile] | None = None) -> Iterator[InputFile]:
+    """What each file covers, or why it cannot be used. The first few go into `kept`, so as not to be read again."""
+    room = _MOST_KEPT
     for path in paths:
         try:
-            coverages = survey(path)
+            file = RadianceFile(path)
+            coverages = file.coverage()
             pieces = tuple(p for c in coverages for p in split(c.satellite, c.instrument, c.time, c.nadir_latitude))
         except Exception as error:  # whatever a file provokes costs that file only
             yield InputFile(path, error=cause_of(error, path))
         else:
+            room -= len(file.content.data)
+            if kept is not None and room >= 0:
+                kept[path] = file
             yield InputFile(path, coverages[0].source, pieces)
 
 

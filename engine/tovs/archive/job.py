@@ -16,6 +16,7 @@ from tovs.archive.plan import PlannedOrbit
 from tovs.archive.report import Outcome
 from tovs.errors import FormatError, InputError, OutputError
 from tovs.flags import Quality, RetrievalPath
+from tovs.formats import RadianceFile
 from tovs.methods import METHODS
 from tovs.settings import Settings
 from tovs.soundings import Soundings
@@ -33,9 +34,11 @@ class Job:
     folder: Path
     threads: int
 
-    def __call__(self, orbits: Sequence[PlannedOrbit]) -> Iterator[Outcome | OutputError]:
+    def __call__(
+        self, orbits: Sequence[PlannedOrbit], kept: dict[str, RadianceFile] | None = None
+    ) -> Iterator[Outcome | OutputError]:
         """Retrieve and write each orbit. A failure to write is handed back, for it is no fault of one orbit."""
-        for orbit, loaded in zip(orbits, load_orbits(orbits), strict=True):
+        for orbit, loaded in zip(orbits, load_orbits(orbits, kept), strict=True):
             try:
                 outcome: Outcome | OutputError = Outcome(
                     "retrieved", self._do(orbit, loaded), bad_files=loaded.bad_files

@@ -10,7 +10,7 @@ import numpy as np
 from tovs.archive.inventory import InputFile, Span, cause_of, find_files, survey_files
 from tovs.archive.plan import PlannedOrbit, plan_orbits, with_margin
 from tovs.errors import FormatError
-from tovs.formats import read_all
+from tovs.formats import RadianceFile
 from tovs.instruments import INSTRUMENTS
 from tovs.prepare.merge import best_copies, merge_swaths
 from tovs.records import Swath
@@ -33,14 +33,15 @@ def iter_orbits(inputs: StrPath | Iterable[StrPath]) -> Iterator[list[Swath]]:
 
     A bad file is logged and skipped. It is a FormatError if no file is usable.
     """
-    files = list(survey_files(find_files(inputs)))
+    kept: dict[str, RadianceFile] = {}
+    files = list(survey_files(find_files(inputs), kept))
     bad = {file.path: file.error for file in files if file.error}
     orbits = plan_orbits(files).orbits
     if orbits:
         for path, cause in bad.items():
             _log.warning("%s: %s", path, cause)
     usable = False
-    for loaded in load_orbits(orbits):
+    for loaded in load_orbits(orbits, kept):
         for path in sorted(loaded.bad_files.keys() - bad.keys()):
             bad[path] = loaded.bad_files[path]
             _log.warning("%s: %s", path, bad[path])
@@ -52,21 +53,21 @@ def iter_orbits(inputs: StrPath | Iterable[StrPath]) -> Iterator[list[Swath]]:
         raise FormatError(f"{path}: {cause}" + (f"; none of the {len(files)} files is usable" if files[1:] else ""))
 
 
-def load_orbits(orbits: Sequence[PlannedOrbit]) -> Iterator[LoadedOrbit]:
-    """Each orbit's swaths. A file is read once, and is held only until the last orbit that needs it."""
+def load_orbits(orbits: Sequence[PlannedOrbit], kept: dict[str, RadianceFile] | None = None) -> Iterator[LoadedOrbit]:
+    """Each orbit's swaths. A file is read once, or taken out of `kept`, and held only until the last orbit that needs it."""
     last_use = {file.path: index for index, orbit in enumerate(orbits) for file in orbit.files}
     held: dict[str, list[Swath] | str] = {}
     for index, orbit in enumerate(orbits):
-        held |= {file.path: _read(file) for file in orbit.files if file.path not in held}
+        held |= {file.path: _read(file, kept or {}) for file in orbit.files if file.path not in held}
         loaded = _assemble(orbit, held)
         held = {path: content for path, content in held.items() if last_use[path] > index}
         yield loaded
 
 
-def _read(file: InputFile) -> list[Swath] | str:
+def _read(file: InputFile, kept: dict[str, RadianceFile]) -> list[Swath] | str:
     """The swaths of a file, or why there are none."""
     try:
-        swaths = read_all(file.path)
+        swaths = (kept.pop(file.path, None) or RadianceFile(file.path)).swaths
     except Exception as error:  # whatever a file provokes costs that file only
         return cause_of(error, file.path)
     return swaths if all(file.source in swath.sources for swath in swaths) else "the file changed during the run"

@@ -14,6 +14,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from tovs import netcdf
 from tovs.archive.inventory import SOUNDINGS_NAME, InputFile, Span
 from tovs.archive.plan import PlannedOrbit, Timeline
 from tovs.errors import FormatError, InputError, OutputError
@@ -47,15 +48,12 @@ class Record:
 
 def read_record(path: Path) -> Record | None:
     """None for a file that is missing, cut short, or not from a run."""
-    import h5py  # not through tovs.netcdf, which takes the time to open every variable
-
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            entries = json.loads(file.attrs[RECORD_ATTRIBUTE])
+        entries = json.loads(netcdf.read_attribute(path, RECORD_ATTRIBUTE))
         if entries.pop("format_version") != _RECORD_VERSION:
             return None
         return Record(**entries | {"span": Span(**entries["span"])})
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+    except (KeyError, ValueError, TypeError, AttributeError):
         return None
 
 

@@ -14,6 +14,7 @@ from tovs.archive.plan import Plan, PlannedOrbit, plan_orbits
 from tovs.archive.report import Outcome, Report
 from tovs.archive.workers import LocalPool, Pool
 from tovs.errors import InputError, OutputError
+from tovs.formats import RadianceFile
 from tovs.settings import Settings
 from tovs.storage import StrPath
 from tovs.threads import available_cores
@@ -47,13 +48,14 @@ def retrieve_archive(
     paths = find_files(inputs, folder)
     job = Job(settings, outputs.settings_digest(settings), folder, threads=1)
     report = Report(settings)
+    kept: dict[str, RadianceFile] = {}
 
     with contextlib.closing(_pool(workers, scheduler)) as pool, outputs.claim(folder):
         records = outputs.read_records(folder)
         try:
-            _survey(paths, pool, report, progress)
+            _survey(paths, kept, pool, report, progress)
             _plan(records, job, report)
-            _retrieve(job, pool, report, progress)
+            _retrieve(job, kept, pool, report, progress)
         except BaseException:
             pool.close()
             with contextlib.suppress(OutputError):  # a full disk, say: the first error is the one to tell
@@ -76,10 +78,10 @@ def _stays_here(pool: Pool, count: int, few: int) -> bool:
     return isinstance(pool, LocalPool) and (pool.size == 1 or count <= few)
 
 
-def _survey(paths: list[str], pool: Pool, report: Report, progress: Progress) -> None:
+def _survey(paths: list[str], kept: dict[str, RadianceFile], pool: Pool, report: Report, progress: Progress) -> None:
     surveyed: Iterable[tuple[str, InputFile | None]]
     if _stays_here(pool, len(paths), _FEW_FILES):
-        surveyed = zip(paths, survey_files(paths), strict=True)
+        surveyed = zip(paths, survey_files(paths, kept if len(paths) <= _FEW_FILES else None), strict=True)
     else:
         surveyed = pool.map(survey_files, paths)
     progress("files", 0, len(paths), "")
@@ -123,13 +125,13 @@ def _plan_around(records: dict[str, Record], files: list[InputFile]) -> Plan:
     return plan_orbits(files, taken) if taken else plan
 
 
-def _retrieve(job: Job, pool: Pool, report: Report, progress: Progress) -> None:
+def _retrieve(job: Job, kept: dict[str, RadianceFile], pool: Pool, report: Report, progress: Progress) -> None:
     orbits = [orbit for orbit, outcome in report.orbits.items() if not outcome.done]
     if not orbits:
         return
     progress("orbits", 0, len(orbits), "")
     faulty: set[tuple[str, str]] = set()
-    for count, (orbit, outcome) in enumerate(_outcomes(job, orbits, pool), 1):
+    for count, (orbit, outcome) in enumerate(_outcomes(job, orbits, kept, pool), 1):
         if isinstance(outcome, OutputError):
             raise outcome
         report.orbits[orbit] = outcome = outcome or Outcome("failed", error=_KILLER)
@@ -151,10 +153,10 @@ def _retrieve(job: Job, pool: Pool, report: Report, progress: Progress) -> None:
 
 
 def _outcomes(
-    job: Job, orbits: Sequence[PlannedOrbit], pool: Pool
+    job: Job, orbits: Sequence[PlannedOrbit], kept: dict[str, RadianceFile], pool: Pool
 ) -> Iterator[tuple[PlannedOrbit, Outcome | OutputError | None]]:
     if _stays_here(pool, len(orbits), _FEW_ORBITS):
-        yield from zip(orbits, replace(job, threads=pool.size)(orbits), strict=True)
+        yield from zip(orbits, replace(job, threads=pool.size)(orbits, kept), strict=True)
         return
     if isinstance(pool, LocalPool):
         cores, pool.size = pool.size, min(pool.size, len(orbits) - 1)

@@ -9,6 +9,7 @@ A format is a module in `FORMATS`, with
 """
 
 import contextlib
+import functools
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -26,7 +27,7 @@ from tovs.formats.swath_file import write_swath
 from tovs.records import Source, Swath
 from tovs.storage import StrPath
 
-__all__ = ["Coverage", "identify", "read", "read_all", "survey", "write_swath"]
+__all__ = ["Coverage", "RadianceFile", "identify", "read", "read_all", "write_swath"]
 
 FORMATS: tuple[ModuleType, ...] = (vtpr, swath_file, hirs2, hirs3, msu, bufr)
 
@@ -64,35 +65,46 @@ def read_all(path: StrPath) -> list[Swath]:
 
 def identify(path: StrPath) -> tuple[str, list[Swath]]:
     """The name of a file's format, and its swaths."""
-    with _opened(path) as (content, module):
-        return module.NAME, _screened(content, module.read(content), screen)
+    file = RadianceFile(path)
+    return file.format.NAME, file.swaths
 
 
-def survey(path: StrPath) -> list[Coverage]:
-    """What a file covers, without calibrating it where that can be avoided."""
-    with _opened(path) as (content, module):
-        if hasattr(module, "locate"):
-            swaths = _screened(content, module.locate(content), screen_track)
+class RadianceFile:
+    """A file that is read, unpacked and decoded once, whatever is asked of it."""
+
+    def __init__(self, path: StrPath) -> None:
+        if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+            raise InputError(f"expected the path of a file, not {type(path).__name__} {path!r:.40}".replace("\n", " "))
+        self._path, self._faults = path, Counter[str]()
+        with self._named():
+            self.content = load(Path(path))
+            self._faults = self.content.faults
+            self.format = _format_of(self.content)
+
+    @functools.cached_property
+    def swaths(self) -> list[Swath]:
+        with self._named():
+            return _screened(self.content, self.format.read(self.content), screen)
+
+    def coverage(self) -> list[Coverage]:
+        """What the file covers, without calibrating it where that can be avoided."""
+        if hasattr(self.format, "locate"):
+            with self._named():
+                swaths = _screened(self.content, self.format.locate(self.content), screen_track)
         else:
-            swaths = _screened(content, module.read(content), screen)
-    return [Coverage(s.satellite, s.instrument, s.time, _nadir(s.latitude), content.source) for s in swaths]
+            swaths = self.swaths
+        return [Coverage(s.satellite, s.instrument, s.time, _nadir(s.latitude), self.content.source) for s in swaths]
 
-
-@contextlib.contextmanager
-def _opened(path: StrPath) -> Iterator[tuple[Content, ModuleType]]:
-    """A file's content and format. Whatever is wrong with it becomes one line that names it."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"expected the path of a file, not {type(path).__name__} {path!r:.40}".replace("\n", " "))
-    faults: Counter[str] = Counter()
-    try:
-        content = load(Path(path))
-        faults = content.faults
-        yield content, _format_of(content)
-    except (FormatError, InputError) as error:
-        cause = " ".join(str(error).split())
-        raise FormatError(f"{path}: {cause}{bracketed(faults)}") from error
-    except MissingExtraError as error:
-        raise MissingExtraError(f"{path}: {error}") from error
+    @contextlib.contextmanager
+    def _named(self) -> Iterator[None]:
+        """Whatever is wrong with the file becomes one line that names it."""
+        try:
+            yield
+        except (FormatError, InputError) as error:
+            cause = " ".join(str(error).split())
+            raise FormatError(f"{self._path}: {cause}{bracketed(self._faults)}") from error
+        except MissingExtraError as error:
+            raise MissingExtraError(f"{self._path}: {error}") from error
 
 
 def _format_of(content: Content) -> ModuleType:

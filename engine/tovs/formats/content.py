@@ -1,5 +1,6 @@
 """The bytes of an input file, unpacked in bounded memory."""
 
+import contextlib
 import hashlib
 import stat
 from collections import Counter
@@ -17,14 +18,13 @@ TOO_LARGE = f"it unpacks to more than the limit of {UNPACK_LIMIT // 2**20} MiB"
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _CHUNK = 8 * 2**20
+_ORDINARY = 64 * 2**20
 _MOST_MEMBERS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    path: Path
     data: bytes  #: unpacked
-    gzipped: bool
     source: Source
     faults: Counter[str]  #: of the file as a whole; readers add to it
 
@@ -41,10 +41,24 @@ def load(path: Path) -> Content:
         raise FormatError(f"cannot be read: {error.strerror or error}") from error
     faults: Counter[str] = Counter()
     gzipped = stored.startswith(_GZIP_MAGIC)
-    data = _inflate(stored, faults) if gzipped else stored
+    data = (_inflate_whole(stored) or _inflate(stored, faults)) if gzipped else stored
     if not data:
         raise FormatError("the gzip stream is cut before its first data" if faults else "the file is empty")
-    return Content(path, data, gzipped, Source(path.name, hashlib.sha256(stored).hexdigest()), faults)
+    return Content(data, Source(path.name, hashlib.sha256(stored).hexdigest()), faults)
+
+
+def _inflate_whole(stored: bytes) -> bytes | None:
+    """One sound member of ordinary size, by libdeflate, which is twice as fast but cannot stream. None otherwise."""
+    checksum, size = (int.from_bytes(word, "little") for word in (stored[-8:-4], stored[-4:]))
+    if 0 < size <= _ORDINARY:
+        with contextlib.suppress(ImportError):
+            import deflate
+
+            with contextlib.suppress(deflate.DeflateError, ValueError):
+                data = deflate.gzip_decompress(stored)
+                if deflate.crc32(data) == checksum:  # or else the file's last member is another one
+                    return data
+    return None
 
 
 def _inflate(stored: bytes, faults: Counter[str]) -> bytes:

@@ -20,14 +20,7 @@ def read(content: Content) -> list[Swath]:
     scans, rows = _earth_scans(content)
     records, faults, scales = scans.records, scans.faults, layouts.POD_SCALES[:3]
     tally(faults, "scans with manual calibration, which is not used", records["manual"][rows].any(axis=(1, 2)))
-    temperature = calibrate_hirs(
-        records,
-        rows,
-        records["coefficients"][rows].take(layouts.HIRS_ORDER, axis=1)[..., ::-1] / scales,
-        np.array(HIRS2_BANDS[scans.satellite]),
-        faults,
-        normalisation=records["normalisation"][rows].take(layouts.HIRS_ORDER, axis=1) / scales,
-    )
+    temperature = calibrate_hirs(records, rows, scales, np.array(HIRS2_BANDS[scans.satellite]), faults)
     return [scans.swath(rows, layouts.POD_DEGREE, temperature, scans.zenith(records["height"][rows]))]
 
 

@@ -36,8 +36,7 @@ def read(content: Content) -> list[Swath]:
     records, faults = scans.records, scans.faults
     partial = records["quality"][rows] & layouts.KLM_PARTLY_CALIBRATED != 0
     tally(faults, "scans calibrated from an incomplete cycle, kept", partial)
-    coefficients = records["coefficients"][rows].take(layouts.HIRS_ORDER, axis=1)[..., ::-1] / layouts.KLM_SCALES
-    temperature = calibrate_hirs(records, rows, coefficients, bands, faults, zero=layouts.KLM_COUNT_OFFSET)
+    temperature = calibrate_hirs(records, rows, layouts.KLM_SCALES, bands, faults, zero=layouts.KLM_COUNT_OFFSET)
     stored = np.abs(records["angles"][rows, :, 1].astype(np.float32)) / 100
     expected = scans.zenith(records["height"][rows] / 10)
     wild = np.abs(stored - expected) > _ZENITH_TOLERANCE

@@ -32,8 +32,8 @@ class Scans:
         keep = ~np.isnat(self.time) & earth
         quality = self.records["quality"].astype(np.uint32)
         checks = {fault: quality & bits != 0 for fault, bits in flags.items()}
-        thermal = layouts.HIRS_ORDER if self.instrument == "hirs" else slice(None)
-        checks[NO_RADIANCE] = ~self.records["coefficients"][:, thermal].any(axis=(1, 2))
+        thermal = layouts.HIRS_ORDER if self.instrument == "hirs" else np.arange(4)
+        checks[NO_RADIANCE] = ~self.records["coefficients"].take(thermal, axis=1).view(np.int32).any(axis=(1, 2))
         for fault, bad in checks.items():
             tally(self.faults, fault, keep & bad)
             keep &= ~bad
@@ -61,7 +61,7 @@ class Scans:
 
 def whole_records(data: bytes, start: int, dtype: np.dtype) -> np.ndarray:
     """A view of the whole records from byte `start` on."""
-    body = memoryview(data)[start:]
+    body = memoryview(data).toreadonly()[start:]
     return np.frombuffer(body, dtype, len(body) // dtype.itemsize)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tovs.errors import InputError
-from tovs.geometry import EARTH_RADIUS, unit_vectors, zenith_from_scan
+from tovs.geometry import EARTH_RADIUS, zenith_from_scan
 from tovs.instruments import find_instrument, find_satellite
 from tovs.records import Swath
 
@@ -130,7 +130,7 @@ def _screen_views(swath: Swath) -> Swath:
     arcs = np.sign(angles) * nominal_zenith(swath.satellite, swath.instrument) - angles
     spacing = np.diff(np.radians(arcs)) * EARTH_RADIUS
     bounds = float(spacing.min() / 10), float(spacing.max() * 3)
-    located &= ~_strays(unit_vectors(latitude, longitude), lambda _: bounds)
+    located &= ~_strays(latitude.T, longitude.T, lambda _: bounds).T
     if (longitude > 180).any():
         longitude = np.where(longitude > 180, longitude - 360, longitude)
     if located.all():
@@ -156,19 +156,21 @@ def _off_track(swath: Swath) -> np.ndarray:
         flown = np.where(elapsed <= _TRACK_MEMORY, elapsed * _GROUND_SPEED, np.nan)
         return flown / 10, flown * 1.2 + _TRACK_SLACK
 
-    return _strays(unit_vectors(swath.latitude[:, middle], swath.longitude[:, middle]), bounds)
+    return _strays(swath.latitude[:, middle], swath.longitude[:, middle], bounds)
 
 
-def _strays(vectors: np.ndarray, bounds: _Bounds) -> np.ndarray:
-    """(..., n) of (..., n, 3) points in a row: those that a neighbour contradicts and none within two confirms."""
-    confirmed, contradicted = np.zeros((2, *vectors.shape[:-1]), bool)
+def _strays(latitude: np.ndarray, longitude: np.ndarray, bounds: _Bounds) -> np.ndarray:
+    """(n, ...) of points in a row: those that a neighbour contradicts and none within two confirms."""
+    phi, lam = (np.multiply(angle, np.pi / 180, order="C") for angle in (latitude, longitude))
+    cos_phi = np.cos(phi)
+    x, y, z = cos_phi * np.cos(lam), cos_phi * np.sin(lam), np.sin(phi)  # apart, they are far quicker than stacked
+    confirmed, contradicted = np.zeros((2, *x.shape), bool)
     for steps in (1, 2):
-        chord = vectors[..., steps:, :] - vectors[..., :-steps, :]
-        distance = np.sqrt(np.einsum("...i,...i->...", chord, chord)) * EARTH_RADIUS
-        least, greatest = bounds(steps)
-        credible = (distance >= least) & (distance <= greatest)
-        incredible = (distance < least) | (distance > greatest)
-        for end in (np.s_[..., steps:], np.s_[..., :-steps]):
+        square = (x[steps:] - x[:-steps]) ** 2 + (y[steps:] - y[:-steps]) ** 2 + (z[steps:] - z[:-steps]) ** 2
+        least, greatest = ((distance / EARTH_RADIUS) ** 2 for distance in bounds(steps))
+        credible = (square >= least) & (square <= greatest)
+        incredible = (square < least) | (square > greatest)
+        for end in (np.s_[steps:], np.s_[:-steps]):
             confirmed[end] |= credible
             contradicted[end] |= incredible
         if not contradicted.any():

@@ -140,7 +140,7 @@ def _read_table(text: str) -> _Table:
         raise FormatError(f"line {start + reader.line_num}: {error}") from error
     header = rows[0][1]
     columns = _columns(header)
-    rows = [(n, row) for n, row in rows[1:] if any(row) and row != header and not row[0].startswith("#")]
+    rows = [(n, row) for n, row in rows[1:] if any(row) and row != header and not row[0].startswith(("#", "```"))]
     if rows and not re.search(r"\d", "".join(rows[0][1])):  # a row of units
         units = dict(enumerate(rows.pop(0)[1]))
         for name, k in columns.items():

@@ -77,6 +77,8 @@ def decode(data: bytes, faults: Counter[str]) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
+        if not encoding and _mostly_utf8(data):
+            encoding = "utf-8"
         text = data.decode(encoding or "cp1252", "replace")
         faults["damaged Unicode texts" if encoding else "texts not in UTF-8, whose names may be misspelt"] += 1
     if "\0" in text[:1000]:
@@ -88,3 +90,10 @@ def decode(data: bytes, faults: Counter[str]) -> str:
     if not text or text.isspace():
         raise FormatError("the file is empty")
     return text
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether it is UTF-8 with a few stray bytes: in a code page, few letters happen to form sound sequences."""
+    text = data.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return 2 * text.count("\N{REPLACEMENT CHARACTER}") < beyond_ascii
