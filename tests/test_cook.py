@@ -106,7 +106,8 @@ def test_a_box_does_not_depend_on_the_rest_of_the_orbit(swaths):
     alone, mixed = (tovs.retrieve(swaths[0].select(s), "cook-1975") for s in (np.r_[74:81], np.r_[0:60:6, 74:81]))
     assert mixed.fields_of_view.tolist() == [9] * 60 + [63] * 6
     np.testing.assert_array_equal(mixed.layer_thickness[-6:], alone.layer_thickness)
-    assert (mixed.layer_thickness_uncertainty[-12:-6, 0] > 1.05 * alone.layer_thickness_uncertainty[:, 0]).all()
+    middle = tovs.retrieve(swaths[0].select(np.r_[77]), "cook-1975")
+    assert (middle.layer_thickness_uncertainty[:, 2] > 1.05 * alone.layer_thickness_uncertainty[:, 2]).all()
 
 
 def test_a_dead_channel_is_done_without_and_no_channel_is_flagged(swaths):

@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
+from scipy.spatial import KDTree
 
 from study_tables import column, run_study
+from tovs.archive import iter_orbits
 from tovs.cli import main
 from tovs.errors import CoverageError, FormatError, InputError
-from tovs.geometry import EARTH_RADIUS
+from tovs.geometry import EARTH_RADIUS, unit_vectors
 from tovs.instruments import SATELLITES
 from tovs.prepare.collocation import collocate
+from tovs.records import Atmosphere
 from tovs.studies import scan_bias
 from tovs.studies.antenna_pattern import CONE, model_pattern, read_pattern, zenith_cosine
 from tovs.studies.msu_departures import TREATMENTS, antenna_weights, ascending, departures
@@ -142,3 +146,19 @@ def test_the_same_on_the_reference_orbits(january, tmp_path, option, file):
     _, summary = run_study("scan-bias", tmp_path, *january.glob("level1b/*MSUX*"), option, january / file)
     assert asymmetries(summary, "no side lobes")[:2] == pytest.approx(ASYMMETRY[:2], abs=0.2)
     assert asymmetries(summary, "simple side lobes")[:2] == pytest.approx(0, abs=0.2)
+
+
+def test_against_their_truth_nothing_is_left_in_any_channel(january):
+    truth = xr.concat([xr.load_dataset(path) for path in january.glob("truth/*.nc")], "scan")
+    truth = truth.stack(view=("scan", "position")).transpose("view", ...)
+    views = KDTree(unit_vectors(truth.latitude.values, truth.longitude.values))
+
+    def reference(_time, latitude, longitude, _altitude):
+        near = truth.isel(view=views.query(unit_vectors(latitude, longitude))[1])
+        air = near.air_temperature, np.exp(near.log_humidity_mixing_ratio), near.air_temperature * np.nan
+        return Atmosphere(*(x.values.astype("f4") for x in (*air, near.surface_air_pressure, near.surface_temperature)))
+
+    sums = scan_bias.collect(iter_orbits(january.glob("level1b/*MSUX*")), reference, model_pattern())[1].sum(axis=2)
+    for treatment, expected in (("no side lobes", ASYMMETRY), ("simple side lobes", 0), ("full pattern", 0)):
+        found = [scan_bias.asymmetry(*sums[:2, ..., TREATMENTS.index(treatment), channel])[0] for channel in (1, 2, 3)]
+        assert np.array(found) == pytest.approx(expected, abs=0.06)

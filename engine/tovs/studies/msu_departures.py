@@ -13,7 +13,7 @@ from tovs.geometry import latitude_longitude, zenith_from_scan
 from tovs.instruments import INSTRUMENTS, SATELLITES
 from tovs.instruments.sensors import MSU_SPACE_FRACTION
 from tovs.levels import LEVELS, level
-from tovs.prepare.limb import limb_correct
+from tovs.prepare.limb import limb_correct, remove_side_lobes
 from tovs.records import Atmosphere, Orbit
 from tovs.studies.antenna_pattern import Pattern
 from tovs.verification.matching import nearest_ascent
@@ -87,11 +87,13 @@ def departures(orbit: Orbit, reference: Reference, weights: np.ndarray) -> np.nd
     simple = pencil + MSU_SPACE_FRACTION[position, None] * (COSMIC_BACKGROUND - pencil)
     full = pencil + np.einsum("vs,sevc->evc", weights[position], by_slant - COSMIC_BACKGROUND)
 
-    space = MSU_SPACE_FRACTION[:, None]
+    as_ness, space = remove_side_lobes(orbit), MSU_SPACE_FRACTION[:, None]
     earth = replace(
         orbit, brightness_temperature=(orbit.brightness_temperature - space * COSMIC_BACKGROUND) / (1 - space)
     )
-    nadir = np.array([limb_correct(o).brightness_temperature[scan, position] for o in (orbit, earth)]) - by_slant[0, 1]
+    nadir = (
+        np.array([limb_correct(o).brightness_temperature[scan, position] for o in (as_ness, earth)]) - by_slant[0, 1]
+    )
     nadir[..., 0] = 1
     observed = orbit.brightness_temperature[scan, position]
     found = np.stack([*nadir, *(_with_emissivity(observed, *ends) for ends in (pencil, simple, full))], axis=1)
