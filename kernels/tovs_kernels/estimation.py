@@ -50,6 +50,7 @@ from tovs_kernels.sky import CLOUD_BASE_GAP, HIGHEST_CLOUD
 FREEDOM, CHI_SQUARE, NONLINEARITY = range(3)
 
 SOLID_SPREAD, CLOUD_TOP_SPREAD, AMOUNT_SPREAD = 0.5, 0.15, 0.1
+DISTRUST = 0.25  # of a channel's squared misfit joins its error variance, as under Student's t: no outlier can dominate
 REFLECTANCE_SPREAD = 0.01  # and 0.3 of the reflectance
 
 
@@ -96,6 +97,7 @@ class _Work(NamedTuple):
     spread: np.ndarray  #: (profile + 4,)
     change: np.ndarray  #: (profile + 4,) made by the step
     g: np.ndarray  #: (channel, column) G, and then V
+    variance: np.ndarray  #: (channel,) the diagonal of Se
     factor: np.ndarray  #: (channel, channel) C
     predicted: np.ndarray  #: (channel,) K, by the linearised model after the step
     error: np.ndarray  #: (profile + layer,)
@@ -113,7 +115,7 @@ def _project(to_modes: np.ndarray, scaled: bool, view: View, work: _Work) -> int
         transform(to_modes, work.scratch[0] if scaled else view.jacobian[c], work.g[c])
         for j in range(NUISANCES):
             put(work.g, c, modes + j, get(view.jacobian, c, size + j) * get(work.spread, size + j))
-    factorise(work.g, modes + NUISANCES, view.variance, work.factor)
+    factorise(work.g, modes + NUISANCES, work.variance, work.factor)
     return modes + NUISANCES
 
 
@@ -121,6 +123,9 @@ def _project(to_modes: np.ndarray, scaled: bool, view: View, work: _Work) -> int
 def _update(optics: Optics, statistics: Statistics, view: View, work: _Work) -> None:
     """Move the state to the linearised solution, within what is physical."""
     size, levels, channels = len(view.profile), statistics.layers.shape[1], len(work.g)
+    for c in range(channels):
+        miss = where(is_number(get(view.observed, c)), get(view.observed, c) - get(view.computed, c), 0)
+        put(work.variance, c, get(view.variance, c) + DISTRUST * miss * miss)
     columns = _project(statistics.to_modes, np.bool_(True), view, work)
     for i in range(size):
         put(work.change, i, get(view.profile, i) - get(work.mean, i))
@@ -129,12 +134,12 @@ def _update(optics: Optics, statistics: Statistics, view: View, work: _Work) -> 
         put(work.g, c, columns, where(is_number(get(view.observed, c)), innovation, 0))
     substitute(work.factor, work.g, columns + 4)
     amplitude, step = work.scratch[0], work.scratch[1]
-    for j in range(columns + 1):
+    for j in range(columns):
         total = full(0)
         for c in range(channels):
             total += get(work.g, c, j) * get(work.g, c, columns)
         put(amplitude, j, total)
-    put(work.figures, CHI_SQUARE, get(amplitude, columns))
+    put(work.figures, CHI_SQUARE, dot(amplitude, amplitude, columns - NUISANCES))
     transform(statistics.from_modes, amplitude, step)
 
     ground, pressure = get(view.given, GROUND), optics.grid[PRESSURE]
@@ -221,14 +226,15 @@ def _information(statistics: Statistics, view: View, work: _Work, rows: np.ndarr
 
 @subroutine
 def _judge(view: View, work: _Work) -> None:
-    """Turn `view.computed` into residuals, and measure how far the linearised model missed it."""
-    used, missed = full(0), full(0)
+    """Turn `view.computed` into residuals, add their cost, and measure how far the linearised model missed it."""
+    used, missed, cost = full(0), full(0), get(work.figures, CHI_SQUARE)
     for c in range(len(view.computed)):
         present, miss = is_number(get(view.observed, c)), get(view.computed, c) - get(work.predicted, c)
         used += where(present, 1, 0)
-        missed += where(present, miss * miss / get(view.variance, c), 0)
+        missed += where(present, miss * miss / get(work.variance, c), 0)
         put(view.computed, c, get(view.observed, c) - get(view.computed, c))
-    put(work.figures, CHI_SQUARE, get(work.figures, CHI_SQUARE) / used)
+        cost += where(present, get(view.computed, c) * get(view.computed, c) / get(view.variance, c), 0)
+    put(work.figures, CHI_SQUARE, cost / used)
     put(work.figures, NONLINEARITY, missed / used)
 
 
@@ -253,6 +259,7 @@ def gauss_newton_step(
         blocks(size + NUISANCES),
         blocks(size + NUISANCES),
         blocks(channels * room).reshape(channels, room, WIDTH),
+        blocks(channels),
         blocks(channels * channels).reshape(channels, channels, WIDTH),
         blocks(channels),
         blocks(answer.error.shape[1]),

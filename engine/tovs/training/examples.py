@@ -14,9 +14,15 @@ from tovs.training.sampling import Sample, draw_clouds, draw_setting
 
 _VIEWS = 9
 
-#: By family: the typical size of forward-model error in training, as a share of `model_error`; the share of boxes with
-#: no microwave data; and the share with no infrared data. ATOVS and VTPR radiances are seldom tuned first.
-_HARDSHIP = {"tovs": (0.55, 0.08, 0.02), "atovs": (1.3, 0.4, 0.02), "vtpr": (1.0, 0.0, 0.0)}
+#: By family, the shares of boxes that have uncorrected bias, no microwave data, and no infrared data. ATOVS and VTPR
+#: radiances are seldom tuned first.
+_HARDSHIP = {"tovs": (0.08, 0.08, 0.02), "atovs": (0.75, 0.4, 0.02), "vtpr": (0.4, 0.0, 0.0)}
+_ERROR_SIZE = 0.5  # the typical forward-model error, as a share of `model_error`
+#: K: the size of uncorrected bias, guided by that of TIROS-N. It is worst where a filter lies on a steep band edge.
+_BIAS_SIZE, _WORSE_BIAS = (
+    1.0,
+    {f"hirs-{n}": 2.0 for n in (1, 5, 6, 11, 12, 13, 14, 17)} | {"hirs-15": 3.0, "hirs-16": 3.0, "msu-4": 2.0},
+)
 _DEAD_CHANNEL_SHARE = 0.15
 
 
@@ -26,7 +32,7 @@ def make_examples(sample: Sample, satellite: str, rng: np.random.Generator) -> t
     channels = network_channels(satellite)
     radiometer = load_radiometer(satellite, channels)
     microwave = radiometer.microwave
-    error_size, no_microwave, no_infrared = _HARDSHIP[family]
+    untuned, no_microwave, no_infrared = _HARDSHIP[family]
 
     edge = INSTRUMENTS[FAMILIES[family][0]].scan_angles[-1]
     zenith = zenith_from_scan(rng.uniform(0, edge, count), SATELLITES[satellite].height).astype(np.float32)
@@ -44,7 +50,9 @@ def make_examples(sample: Sample, satellite: str, rng: np.random.Generator) -> t
     brightness += ground * normal(_VIEWS, 1) * normal(1, 1) * (0.2 + 0.6 * sample.land_fraction[:, None, None])
     brightness += 0.8 * normal(1, len(channels)) * radiometer.noise() * microwave
     errors = model_error(channels) * (0.9 * normal(1, len(channels)) + 0.45 * normal(1, 1))
-    brightness += errors * (0.1 + error_size * np.abs(normal(1, 1)))
+    brightness += errors * (0.1 + _ERROR_SIZE * np.abs(normal(1, 1)))
+    bias = np.array([_WORSE_BIAS.get(name, _BIAS_SIZE) for name in channels], np.float32) * normal(1, len(channels))
+    brightness += bias * rng.uniform(0.2, 1.2, (count, 1, 1)) * (rng.random((count, 1, 1)) < untuned)
 
     luck = rng.random(count)
     blind, deaf = luck < no_infrared, luck > 1 - no_microwave

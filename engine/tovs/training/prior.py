@@ -1,5 +1,6 @@
 """Training the prior of the optimal method: its network, and the statistics of the network's errors."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -75,7 +76,7 @@ def _examples(pool: Pool, satellite: str, count: int, rng: np.random.Generator) 
 
 
 def _whitening(features: np.ndarray, identity: np.ndarray, channels: int) -> Whitening:
-    """Nearly a symmetric whitening: it shows the network the small differences between channels, but not their noise."""
+    """Nearly a symmetric whitening: it shows the network small differences between channels, but not their noise."""
     whole = features[np.isfinite(features).all(axis=1)].astype(np.float64)
     centre, deviation = whole.mean(axis=0), whole.std(axis=0) + 1e-3
     standard = (whole - centre) / deviation
@@ -90,7 +91,7 @@ def _metric() -> np.ndarray:
     """(answer, answer): the loss counts each level, and each standard layer's mean again."""
     weights = np.concatenate([np.where(PRESSURE < 100, 0.25, 0.5), np.full(SKIN - LEVELS, 0.3), [1, 0.5]])
     metric = np.diag(weights)
-    for top, bottom in zip(LAYER_EDGES[:-1], LAYER_EDGES[1:], strict=True):
+    for top, bottom in itertools.pairwise(LAYER_EDGES):
         layer = layer_mean_weights(bottom, top)
         metric[:LEVELS, :LEVELS] += (3 if top >= 100 else 0.7) * np.outer(layer, layer)
     return metric.astype(np.float32)

@@ -19,7 +19,7 @@ MOIST = slice(LEVELS, 2 * LEVELS - FIRST_MOIST_LEVEL)
 SKIN = MOIST.stop
 PROFILE_SIZE = SKIN + 1
 
-#: The network answers with the profile vector less the climatology's, and then the effective cloud amount, in these units.
+#: The units of the network's answer: the profile vector less the climatology's, and then the effective cloud amount.
 ANSWER_SCALE = np.concatenate([np.where(PRESSURE < 50, 6, 4), np.full(SKIN - LEVELS, 0.8), [8, 0.5]]).astype(np.float32)
 
 _CLIMATE_LEVELS = [level(p) for p in (2, 30, 100, 200, 500, 850)]
