@@ -10,6 +10,7 @@ from tovs_kernels.jit import kernel, subroutine
 WEIGHT, CLEAR_SHARE, VIEWS = range(3)
 # Columns of a box's lines. Run and rise are differences in the window and the judge; both are 0 for a clear pair
 _REACH, _RUN, _RISE, _ESTIMATE, _WEIGHT = range(5)
+_CHANCE = 1.3  # the scatter of a box's lines that noise alone can give, over what it gives on average
 
 
 class Rules(NamedTuple):
@@ -20,8 +21,7 @@ class Rules(NamedTuple):
     contrast: float  #: the least difference in the window that defines a line
     tolerance: float  #: a pair without contrast is clear if it is this near the clear window radiance
     noise: float  #: of one view
-    slope_error: float  #: of a line, when all agree
-    distrust: float  #: the further error of a slope, over the scatter of the box's slopes
+    distrust: float  #: the error of a slope, over the scatter of the box's slopes
     bin_width: float  #: half the width of the histogram's kernel
     modal: float  #: an estimate is modal where the histogram has this share of its peak
 
@@ -61,13 +61,16 @@ def _weigh(lines: np.ndarray, count: int, rules: Rules) -> None:
     Part of that is amplified noise. The rest is a wrong slope, times the way from the clearer view to the clear point.
     Under one layer all of a box's lines have one slope; under several they differ, and none can be followed far.
     """
-    runs, cross, rises = 0.0, 0.0, 0.0
+    runs, cross, rises, noise = 0.0, 0.0, 0.0, 0.0
     for a in range(count):
         run, rise = lines[a, _RUN], lines[a, _RISE]
-        runs, cross = runs + run * run, cross + run * rise
-        rises += rise * rise - 2 * rules.noise**2 * (run != 0)
-    disagreement = max(rises / runs - (cross / runs) ** 2, 0.0) if runs > 0 else 0.0
-    slope_variance = (rules.slope_error**2 + rules.distrust**2 * disagreement) / rules.noise**2
+        runs, cross, rises = runs + run * run, cross + run * rise, rises + rise * rise
+        noise += 2 * rules.noise**2 * (run != 0)
+    slope_variance = 0.0
+    if runs > 0:
+        slope = cross / runs
+        unexplained = rises - slope * cross - _CHANCE * noise * (1 + slope * slope)
+        slope_variance = max(unexplained, 0.0) / runs * (rules.distrust / rules.noise) ** 2
     for a in range(count):
         reach = lines[a, _REACH]
         way = min(abs(reach), abs(1 + reach)) * lines[a, _RUN]

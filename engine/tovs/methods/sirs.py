@@ -29,7 +29,6 @@ RULES = kernels.Rules(
     contrast=1.5,
     tolerance=4.0,
     noise=INSTRUMENTS["vtpr"].noise[5],
-    slope_error=0.02,
     distrust=3.0,
     bin_width=1.5,
     modal=0.5,

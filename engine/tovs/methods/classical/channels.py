@@ -30,6 +30,7 @@ SHORT_WINDOW = "hirs-19"  #: 3.7 micrometres
 
 #: K: the error of the forward model and of linearising it, where that is not MODEL_ERROR.
 _LARGER_ERRORS = {"hirs-11": 1.5, "hirs-12": 1.5, "vtpr-7": 2.0, "hirs-8": 0.6, "vtpr-8": 0.6, "hirs-18": 1.0}
+_LARGER_ERRORS |= dict.fromkeys(_numbered("hirs", 13, 14, 15, 16), 1.5)  # real ones disagree with 15 micrometres
 MODEL_ERROR = 0.3
 
 
