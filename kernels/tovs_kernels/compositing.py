@@ -28,8 +28,9 @@ from tovs_kernels.lanes import (
 from tovs_kernels.radiance import inverse_planck, planck, planck_slope
 
 CLEAR, PARTLY_CLOUDY, CLOUDY = range(3)
-# Columns of Guess.scalars: 1 by day and 0 by night; the anchor, for views without one; the limit of the surface test
-DAYLIGHT, STAND_IN, SURFACE_LIMIT = range(3)
+# Columns of Guess.scalars: 1 by day and 0 by night; the anchor, for views without one; the limit of the surface test;
+# and what is added to the limits between windows for the noise of the shortest, which grows in cold scenes
+DAYLIGHT, STAND_IN, SURFACE_LIMIT, WINDOW_NOISE = range(4)
 
 
 class Rules(NamedTuple):
@@ -70,7 +71,7 @@ class Guess(NamedTuple):
     clear_sky: np.ndarray  #: (box, infrared channel + 1): the view that the guess would give
     longwave: np.ndarray  #: (box, infrared channel + 1) coefficients that estimate the anchor; the constant is last
     shortwave: np.ndarray  #: likewise, for the night
-    scalars: np.ndarray  #: (box, 3)
+    scalars: np.ndarray  #: (box, 4)
 
 
 @inlined
@@ -124,8 +125,9 @@ def _is_clear(rules: Rules, channels: Channels, view: np.ndarray, guess: Guess, 
     windows = _departure(view, guess, channels.shortest_window) - window
     fails = ~(_deficit(guess.longwave, view) <= slack * rules.deficit)
     fails = fails | (~day & (_deficit(guess.shortwave, view) > slack * rules.deficit))
-    fails = fails | (windows < -slack * rules.heavy_cloud)
-    fails = fails | (abs(windows) > slack * where(day, rules.day_windows, rules.night_windows))
+    noise = get(guess.scalars, WINDOW_NOISE)
+    fails = fails | (windows < -slack * rules.heavy_cloud - noise)
+    fails = fails | (abs(windows) > slack * where(day, rules.day_windows, rules.night_windows) + noise)
     fails = fails | (window < -slack * get(guess.scalars, SURFACE_LIMIT))
     anchor, count, total, squares = _departure(view, guess, len(view) - 1), full(0), full(0), full(0)
     for c in channels.low_peaking:
@@ -211,7 +213,7 @@ def composite(
 ) -> None:
     infrared, slots, partner = len(channels.constants), layout.partner.size, layout.partner.reshape(-1)
     views, sums = blocks(slots * (infrared + 1)).reshape(slots, -1, WIDTH), blocks(2 * infrared).reshape(2, -1, WIDTH)
-    guess = Guess(blocks(infrared + 1), blocks(infrared + 1), blocks(infrared + 1), blocks(3))
+    guess = Guess(blocks(infrared + 1), blocks(infrared + 1), blocks(infrared + 1), blocks(4))
     cleared, chosen, centre = blocks(infrared + 1), blocks(slots), slots // 2
     for first in range(start, stop, WIDTH):
         for i in range(len(guess)):

@@ -44,6 +44,7 @@ from tovs_kernels.radiance import planck, planck_slope
 
 REFRESH = 3.0  # K: a brightness temperature that moves further in one step calls for new transmittances
 UNSEEN = 0.05  # 1/K for each e-fold of pressure: added to the sum of eq. 5, so a level that no channel sees is left be
+LEAST_GAIN = 0.2  # a moisture step that takes less than this share off the squared misfit is the last
 LEAST_RESPONSE = 1.5  # K for each e-fold of humidity: a channel with less, as over an inversion, is left out
 
 
@@ -191,16 +192,20 @@ def relax_moisture(
         surface = get(column.scalars, SURFACE_PRESSURE)
         for k in range(top, count):
             put(saturated, k, log(saturation(get(column.temperature, k), full(pressure[k]))))
+        previous = full(np.inf)
         for _ in range(most):
             levels = transfer(optics, column, np.bool_(False))
-            active = full(0) > 0
+            active, misfit = full(0) > 0, full(0)
             for c in range(channels):
                 response = _moisture_weights(optics, column, levels, c, top, weights[c])
                 residual = get(seen, c) - get(column.brightness, c)
                 usable = is_number(residual) & (response < -LEAST_RESPONSE)
                 active = active | (usable & (abs(residual) > get(noise, c)))
+                misfit += where(usable, residual * residual, 0)
                 put(factor, c, exp(clip(residual / response, -limit, limit)))  # eq. 7
                 put(trust, c, where(usable, 1 / get(noise, c), 0))
+            active = active & (misfit < (1 - LEAST_GAIN) * previous)
+            previous = where(active, misfit, 0)
             if not any_lane(active):
                 break
             put(made, 0, get(made, 0) + where(active, 1, 0))

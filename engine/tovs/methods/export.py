@@ -8,7 +8,7 @@ from tovs.flags import Quality
 from tovs.instruments.roles import ANCHOR, hirs, msu
 from tovs.methods.cloud_paths import EXPORT, sort_boxes
 from tovs.methods.guesses import first_guess
-from tovs.methods.iteration import Iteration, high_terrain
+from tovs.methods.iteration import Iteration
 from tovs.methods.nadir import nadir_boxes
 from tovs.methods.statistical import load_regression
 from tovs.records import Orbit
@@ -18,6 +18,7 @@ from tovs.soundings import Soundings
 MICROWAVE_PASS = msu(2, 3, 4)
 SECOND_PASS = hirs(2, 3, 4, 5, 13, 14, 15, 16) + msu(2, 3, 4)
 THIRD_PASS = hirs(2, 3, 4, 5, 6, 7, 13, 14, 15, 16) + msu(3, 4)
+LOWEST_SURFACE_PRESSURE = 700.0  # hPa
 EXPONENT_LIMIT = 5.0  # the package had none on eq. 7; this one only prevents overflow
 
 
@@ -25,7 +26,7 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     # 2A: the guess, for limb-corrected boxes.
     boxes, folder = nadir_boxes(orbit, settings), settings.tables
     guess, quality = first_guess(boxes, settings, at_nadir=True)
-    quality |= high_terrain(guess)
+    quality |= np.where(guess.surface_pressure < LOWEST_SURFACE_PRESSURE, Quality.HIGH_TERRAIN, 0)
 
     # 2B: the microwave alone takes the bias out of it.
     state = Iteration.start(boxes, guess, folder)

@@ -13,7 +13,7 @@ from tovs.flags import Quality
 from tovs.geometry import EARTH_RADIUS, days_since_2000, unit_vectors
 from tovs.instruments import roles
 from tovs.levels import LEVELS, PRESSURE
-from tovs.methods.statistical import MOIST, load_regression
+from tovs.methods.statistical import ALL_SKY, MOIST, load_regression
 from tovs.prepare.limb import correct_views
 from tovs.records import Atmosphere, Boxes
 from tovs.settings import Settings
@@ -76,7 +76,8 @@ def _to_nadir(boxes: Boxes, folder: str | None) -> Boxes:
 def _regression(boxes: Boxes, folder: str | None) -> Atmosphere:
     """The cloudy path's statistical temperatures, with the regional climatology's relative humidity."""
     climate = regional_atmosphere(*place(boxes), folder)
-    return with_relative_humidity(load_regression(boxes, folder, roles.ANCHOR).through_cloud(boxes, climate), climate)
+    air = load_regression(boxes, folder, roles.ANCHOR).retrieve(boxes, np.full(len(boxes), ALL_SKY), climate)
+    return with_relative_humidity(air, climate)
 
 
 def _earlier(boxes: Boxes, path: str) -> tuple[Atmosphere, np.ndarray]:

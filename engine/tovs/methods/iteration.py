@@ -20,10 +20,9 @@ from tovs_kernels import relaxation as kernels
 from tovs_kernels.column import SKIN_TEMPERATURE
 
 MOST_TEMPERATURE_STEPS = 10
-LOWEST_SURFACE_PRESSURE = 700.0  # hPa
 FURTHEST_FROM_GUESS = 10.0  # K, at a mandatory level
 SUNLIGHT_LIMIT = 3.0  # K between the short and long windows, beyond which channels that see sunlight are left out
-MODEL_ERROR = 0.4  # K: of the forward model, limb correction and clearing, added to each channel's noise
+MODEL_ERROR = 0.7  # K: of the forward model, limb correction and clearing, added to each channel's noise
 POOR_FIT = 2.0  # K: RMS residual of the temperature channels
 
 _MANDATORY = [level(pressure) for pressure in (1000, 850, 700, 500, 400, 300, 250, 200, 150, 100)]
@@ -110,8 +109,3 @@ class Iteration:
             iterations=self.count[:, 0],
             notes=coverage_notes(quality),
         )
-
-
-def high_terrain(guess: Atmosphere) -> np.ndarray:
-    """(box,) int32 Quality bits (section 2A)."""
-    return np.where(guess.surface_pressure < LOWEST_SURFACE_PRESSURE, Quality.HIGH_TERRAIN, 0).astype(np.int32)

@@ -34,7 +34,7 @@ STATE = LEVELS + MOIST.stop - MOIST.start + 1
 CLOUDY_CHANNELS = roles.ABOVE_CLOUD + roles.msu(1, 2, 3, 4) + roles.SSU
 ALL_CHANNELS = (*roles.LONGWAVE, *roles.SHORTWAVE, roles.SHORT_WINDOW, *roles.msu(1, 2, 3, 4), *roles.SSU)
 
-MODEL_ERROR = 0.25  # K: allowed for in every channel, since real radiances are not those of the forward model
+MODEL_ERROR = 0.4  # K: allowed for in every channel, since real radiances are not those of the forward model
 LEAST_VARIANCE = 0.1  # K2: eigenvectors of the radiances that have less are dropped
 
 
@@ -47,8 +47,12 @@ def zone_shares(time: np.ndarray, latitude: np.ndarray, seasonal: bool) -> np.nd
     shares = np.maximum(1 - np.abs(place[:, None] - np.arange(ZONES, dtype=np.float32)), 0)
     if not seasonal:
         return shares
-    july = np.clip(0.5 - 0.6 * np.cos(2 * np.pi * (year_fraction(time) - 0.05)), 0, 1).astype(np.float32)
-    return shares + july[:, None] * (shares[:, ::-1] - shares)
+    return shares + july_share(time)[:, None] * (shares[:, ::-1] - shares)
+
+
+def july_share(time: np.ndarray) -> np.ndarray:
+    """0 about January, and 1 about July."""
+    return np.clip(0.5 - 0.6 * np.cos(2 * np.pi * (year_fraction(time) - 0.05)), 0, 1).astype(np.float32)
 
 
 def variables(boxes: Boxes) -> np.ndarray:
@@ -79,10 +83,6 @@ class Regression:
         clouded = ~np.isin(boxes.orbit.channels, roles.on(boxes.orbit.satellite, CLOUDY_CHANNELS))
         values[:, :-1][((path == ALL_SKY) & has_microwave(boxes))[:, None] & clouded] = np.nan
         return _atmosphere(boxes, self._predict(boxes, values, path, self._state), climate)
-
-    def through_cloud(self, boxes: Boxes, climate: Atmosphere) -> Atmosphere:
-        """From plain means, as if every box were cloudy."""
-        return self.retrieve(boxes, np.full(len(boxes), ALL_SKY), climate)
 
     def estimator(self, boxes: Boxes, channel: str, predictors: Channels, size: int) -> np.ndarray:
         """(box, size + 1) coefficients on the first `size` channels, the constant last, that give `channel` where
@@ -142,7 +142,7 @@ def load_regression(boxes: Boxes, folder: str | None, air_mass: str) -> Regressi
 def blend_zones(table: tables.Table, boxes: Boxes, air_mass: str) -> Regression:
     weights = zone_shares(boxes.time, boxes.latitude, bool(table["seasonal"]))
     channel = roles.on(boxes.orbit.satellite, [air_mass])[0]
-    if channel in boxes.orbit.channels:
+    if channel in boxes.orbit.channels and channel in table["channels"]:
         index = table["channels"].tolist().index(channel)
         mean, variance = table["mean"][ALL_SKY, :, index], table["covariance"][ALL_SKY, :, index, index]
         observed = boxes.brightness_temperature[:, boxes.orbit.channels.index(channel), None]

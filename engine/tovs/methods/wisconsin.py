@@ -6,7 +6,7 @@ from tovs.ancillary.regional import regional_atmosphere
 from tovs.instruments.roles import ANCHOR, hirs, msu
 from tovs.methods.cloud_paths import by_statistical_guess
 from tovs.methods.guesses import first_guess, place, with_relative_humidity
-from tovs.methods.iteration import Iteration, high_terrain
+from tovs.methods.iteration import Iteration
 from tovs.methods.nadir import nadir_boxes
 from tovs.methods.statistical import load_regression
 from tovs.records import Orbit
@@ -32,7 +32,6 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     else:
         guess, uncovered = first_guess(boxes, settings, at_nadir=True)
         quality |= uncovered
-    quality |= high_terrain(guess)
 
     # The first pass uses no channel that cloud reaches. A cloudy retrieval ends with it.
     state = Iteration.start(boxes, guess, folder).temperature(FIRST_PASS, quality == 0, window=False, skin_follows=True)

@@ -2,7 +2,7 @@
 
 The correction of each channel is a regression on the channels of its own instrument, fitted to simulated radiances.
 It gives what would have been seen at nadir and, in the microwave, over a surface of unit emissivity; the microwave has
-one set of coefficients for land and one for water. Side lobes are left to `antenna.remove_space_view`.
+one set of coefficients for land and one for water. Side lobes are a step of their own.
 """
 
 import functools
@@ -11,7 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from tovs import tables
-from tovs.instruments import INSTRUMENTS, roles
+from tovs.forward.radiometer import COSMIC_BACKGROUND
+from tovs.geometry import zenith_from_scan
+from tovs.instruments import INSTRUMENTS, SATELLITES, roles
+from tovs.instruments.sensors import MSU_SPACE_FRACTION
 from tovs.prepare.regression import Moments, add_prediction, solve
 from tovs.records import Orbit
 
@@ -30,6 +33,24 @@ def limb_correct(orbit: Orbit, tables_folder: str | None = None) -> Orbit:
         tables_folder,
     )
     return replace(orbit, brightness_temperature=corrected.reshape(orbit.brightness_temperature.shape))
+
+
+def remove_side_lobes(orbit: Orbit) -> Orbit:
+    """Take the MSU's view of space off as NESS did: alike on both sides, which leaves the asymmetry of paper V.
+
+    Only the pattern of TIROS-N is known. `antenna.remove_space_view` removes the whole of it, from swaths.
+    """
+    if orbit.satellite != "tiros-n" or "msu" not in orbit.instruments:
+        return orbit
+    msu, first = INSTRUMENTS["msu"], orbit.channels.index("msu-1")
+    right = slice(msu.positions // 2, None)
+    angles = zenith_from_scan(msu.scan_angles[right], SATELLITES[orbit.satellite].height)
+    folded = (MSU_SPACE_FRACTION + MSU_SPACE_FRACTION[::-1])[right] / 2
+    fraction = np.interp(orbit.zenith[..., orbit.instruments.index("msu")], angles, folded).astype(np.float32)
+    brightness, gain = orbit.brightness_temperature.copy(), 1 / (1 - fraction)
+    for column in range(first, first + len(msu.channels)):
+        brightness[..., column] = (brightness[..., column] - COSMIC_BACKGROUND) * gain + COSMIC_BACKGROUND
+    return replace(orbit, brightness_temperature=brightness)
 
 
 def correct_views(

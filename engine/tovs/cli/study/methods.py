@@ -1,0 +1,34 @@
+"""`tovs study methods`."""
+
+import argparse
+import functools
+
+from tovs.ancillary.background import open_background
+from tovs.archive import iter_orbits
+from tovs.archive.inventory import find_files
+from tovs.cli.study.options import add_output
+from tovs.formats.sondes import read_sondes
+from tovs.studies import methods
+from tovs.verification.references import GriddedAnalysis, Reference
+from tovs.verification.sonde_analysis import SondeAnalysis
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="radiance files or folders of them")
+    add_output(parser)
+    against = parser.add_mutually_exclusive_group(required=True)
+    for name, about in (("--sondes", "radiosondes"), ("--analysis", "a gridded analysis")):
+        against.add_argument(name, nargs="+", action="extend", metavar="FILE", help=f"verify against {about}")
+    parser.add_argument("--bias", metavar="FILE", help="radiance bias correction from `tovs tune`")
+    parser.add_argument("--keep", action="store_true", help="write every set's soundings, as DIR/EXPERIMENT/SET/*.nc")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    reference: Reference
+    if arguments.sondes:
+        reference = SondeAnalysis(read_sondes(find_files(arguments.sondes)))
+    else:
+        reference = GriddedAnalysis(open_background(arguments.analysis))
+    orbits = functools.partial(iter_orbits, find_files(arguments.inputs, arguments.output))
+    methods.run(arguments.output, orbits, reference, arguments.bias, arguments.keep)
+    return 0
