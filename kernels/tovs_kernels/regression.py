@@ -10,7 +10,7 @@ from tovs_kernels.lanes import WIDTH, blocks, full, get, put
 def presence(start: int, stop: int, values: np.ndarray, columns: np.ndarray, bits: np.ndarray) -> None:
     """Set bit j of (n,) int64 `bits` where column `columns[j]` of (n, k) `values` is a number."""
     for n in range(start, stop):
-        found = 0
+        found = np.int64(0)
         for j in range(len(columns)):
             value = values[n, columns[j]]
             found |= np.int64(value == value) << j

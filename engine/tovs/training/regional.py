@@ -1,5 +1,6 @@
 """Building the regional climatology from monthly means."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from tovs.ancillary.background import open_background
 from tovs.ancillary.climatology import zonal_atmosphere
 from tovs.ancillary.first_guess import complete
 from tovs.ancillary.regional import LATITUDES, LONGITUDES
-from tovs.errors import CoverageError
+from tovs.errors import CoverageError, FormatError
 from tovs.levels import PRESSURE, interpolation_weights
 from tovs.records import Atmosphere
 from tovs.storage import StrPath
@@ -68,7 +69,11 @@ def _is_dated(path: StrPath) -> bool:
 
 
 def _dated_means(path: StrPath) -> Iterator[_Mean]:
-    """NCAR's layout: global T, K, and perhaps RELHUM, %, on (time, hPa, lat, lon), with `date` as yyyymm or yyyymmdd."""
+    """NCAR's layout: global T, K, and perhaps RELHUM, %, on (time, hPa, lat, lon), with `date` as yyyymm or yyyymmdd.
+
+    A file named like NAME_06_climo.nc is the mean of that month, and its `date` is only when the averaging began.
+    """
+    named = re.search(r"_(0[1-9]|1[0-2])_climo", Path(path).name)
     with netcdf.open_dataset(path) as dataset:
         variables = dataset.variables
         latitude, longitude = variables["lat"].read(), variables["lon"].read()
@@ -87,5 +92,7 @@ def _dated_means(path: StrPath) -> Iterator[_Mean]:
         for step, date in enumerate(variables["date"].read().astype(int).tolist()):
             temperature = at_nodes("T", step)
             saturated = saturation_mixing_ratio(temperature, PRESSURE) * ice_saturation_ratio(temperature)
-            month = (date // 100 if date > 999_999 else date) % 100
+            month = int(named[1]) if named else (date // 100 if date > 999_999 else date) % 100
+            if not 1 <= month <= 12:
+                raise FormatError(f"{path}: the date {date} is neither yyyymm nor yyyymmdd")
             yield month, temperature, np.maximum(at_nodes("RELHUM", step), 1) / 100 * saturated

@@ -125,7 +125,9 @@ def _boxes(sample: Sample, satellite: str, brightness: np.ndarray, zenith: np.nd
         views(unit_vectors(sample.latitude, sample.longitude)),
         brightness.astype(np.float32).reshape(count * _SIDE, _SIDE, -1),
         views(angles),
-        *map(views, ground.values()),
+        views(sample.solar_zenith),
+        views(sample.altitude),
+        views(sample.land_fraction),
     )
     orbit = limb_correct(orbit, folder)
     scans = (_SIDE * (np.arange(count)[:, None] + [0, 1])).astype(np.int32)

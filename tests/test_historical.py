@@ -1,0 +1,161 @@
+"""The three TOVS chains from end to end, their guesses, their training and their studies."""
+
+import csv
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tovs
+from tovs import tables
+from tovs.cli import main
+from tovs.errors import CoverageError
+from tovs.flags import Quality, RetrievalPath
+from tovs.formats.sondes import Ascents
+from tovs.methods.editing import edit
+from tovs.settings import Settings
+from tovs.simulation.demo import START, WEATHER, demo_swaths
+from tovs.simulation.orbit import simulate_orbit
+from tovs.soundings import read_soundings
+from tovs.studies import methods as study
+from tovs.training.matches import train_matches
+from tovs.verification.layers import layer_virtual_temperature
+from tovs.verification.references import NearestAscent
+from tovs.verification.scores import score
+
+CHAINS = ("wisconsin-1986", "export-1981", "ness-1979")
+
+
+@functools.cache
+def swaths(satellite="tiros-n"):
+    instruments = ["hirs", "amsu-a"] if satellite == "metop-b" else ["hirs", "msu", "ssu"]
+    return simulate_orbit(satellite, instruments, START, WEATHER, seconds=1200)
+
+
+def scored(soundings):
+    return score(soundings, WEATHER(soundings.time, soundings.latitude, soundings.longitude))
+
+
+def ascents_under(soundings):
+    where = soundings.time, soundings.latitude, soundings.longitude
+    air = WEATHER(*where)
+    layers = layer_virtual_temperature(air.temperature, air.humidity)
+    return Ascents(np.arange(len(air)).astype(str), *where, air.surface_pressure, air.temperature, air.humidity, layers)
+
+
+@pytest.mark.parametrize("satellite", ["tiros-n", "noaa-14", "metop-b"])
+@pytest.mark.parametrize("method", CHAINS)
+def test_each_chain_is_near_the_truth(method, satellite):
+    figures = scored(tovs.retrieve(swaths(satellite), method))
+    assert figures["rms"] < 2
+    assert figures["yield"] > (0.4 if method == "export-1981" else 0.9)
+    assert abs(figures["edge_minus_centre"]) < 0.6
+
+
+@pytest.mark.parametrize("guess", ["zonal", "regional"])
+def test_the_iteration_improves_a_climatology(guess):
+    figures = scored(tovs.retrieve(swaths(), "wisconsin-1986", guess=guess))
+    assert figures["rms"] < 0.7 * figures["rms_guess"]
+
+
+def test_only_the_1986_package_sounds_under_cloud():
+    for method, sounds in (("wisconsin-1986", True), ("export-1981", False)):
+        soundings = tovs.retrieve(swaths(), method)
+        cloudy = soundings.select(soundings.retrieval_path == RetrievalPath.CLOUDY)
+        assert len(cloudy) > 20
+        assert np.isfinite(cloudy.air_temperature).any() == sounds
+        assert (cloudy.quality_flag & Quality.CLOUDY).all() != sounds
+
+
+def test_an_earlier_file_is_a_guess_where_it_reaches(tmp_path):
+    earlier = tovs.retrieve(swaths(), "ness-1979")
+    earlier.select(earlier.latitude < 30).to_netcdf(tmp_path / "earlier.nc")
+    soundings = tovs.retrieve(swaths(), "wisconsin-1986", "9x7", guess=tmp_path / "earlier.nc")
+    assert (soundings.quality_flag[soundings.latitude > 35] == Quality.NO_GUESS).all()
+    same = (soundings.latitude < 25) & (earlier.quality_flag == 0)
+    assert np.nanmedian(np.abs(soundings.first_guess_air_temperature - earlier.air_temperature)[same]) < 1e-3
+
+
+@pytest.mark.parametrize("method", CHAINS)
+def test_dead_channels_are_done_without(method):
+    hirs, *others = swaths()
+    kelvin = hirs.brightness_temperature.copy()
+    kelvin[..., [4, 11, 17]] = np.nan
+    soundings = tovs.retrieve([replace(hirs, brightness_temperature=kelvin), *others], method)
+    assert "hirs-5, hirs-12, hirs-18" in soundings.attributes["comment"]
+    assert scored(soundings)["rms_clear"] < 2
+
+
+def test_either_instrument_alone():
+    hirs, msu, ssu = (tovs.retrieve(swath, "wisconsin-1986") for swath in swaths())
+    assert (hirs.quality_flag[hirs.retrieval_path == RetrievalPath.CLOUDY] == Quality.CLOUDY).all()
+    assert scored(hirs)["yield"] > 1 / 3
+    assert (msu.retrieval_path == RetrievalPath.CLOUDY).all()
+    assert scored(msu)["rms"] < 2.5
+    assert (ssu.quality_flag == Quality.MISSING_CHANNELS).all()
+
+
+def test_a_satellite_before_tovs_is_refused():
+    with pytest.raises(CoverageError, match="noaa-4 did not carry"):
+        tovs.retrieve(demo_swaths("noaa-4", np.datetime64("1975-04-01"), scans=8), "ness-1979")
+
+
+def test_threads_do_not_change_the_result():
+    one, two = (tovs.retrieve(swaths(), "wisconsin-1986", workers=count) for count in (1, 2))
+    np.testing.assert_array_equal(one.air_temperature, two.air_temperature)
+
+
+def test_matches_take_up_a_radiance_bias(tmp_path):
+    hirs, msu, ssu = swaths()
+    biased = [replace(swath, brightness_temperature=swath.brightness_temperature + 3) for swath in (hirs, msu)]
+    before = tovs.retrieve(biased, "ness-1979")
+    ascents = ascents_under(before.select(slice(None, None, 2)))
+    train_matches([biased], ascents, Settings(), tmp_path, 30, 3)
+    after = tovs.retrieve([*biased, ssu], "ness-1979", tables=tmp_path)
+    unmatched = slice(1, None, 2)
+    assert scored(after.select(unmatched))["rms"] < 0.5 * scored(before.select(unmatched))["rms"]
+    with pytest.raises(CoverageError, match="the fit needs"):
+        train_matches([biased], ascents.select(slice(5)), Settings(), tmp_path / "none", 30, 3)
+    assert not (tmp_path / "none").exists()
+
+
+def test_the_methods_study_keeps_its_subsets(tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "METHODS", ["ness-1979", "cook-1975"])
+    reference = NearestAscent(ascents_under(tovs.retrieve(swaths(), "ness-1979")))
+    study.run(tmp_path, lambda: [swaths()], reference, None, keep=True)
+    rows = {row["set"]: row for row in csv.DictReader((tmp_path / "methods-summary.csv").open(encoding="utf-8-sig"))}
+    counts = [int(rows[name]["good"]) for name in ("ALL", "EDIT", "SEL", "COL")]
+    assert counts == sorted(set(counts), reverse=True)
+    assert float(rows["regression"]["rms_k"]) < float(rows["zonal"]["rms_k"])
+    assert rows["cook-1975"]["note"]
+    assert len(read_soundings(next(tmp_path.glob("resolution/SEL/*.nc")))) == counts[2]
+
+
+@pytest.mark.parametrize("method", ["wisconsin-1986", "ness-1979"])
+def test_editing_lowers_the_error(method):
+    soundings = tovs.retrieve(swaths(), method, "3x3")
+    assert scored(edit(soundings))["rms"] < scored(soundings)["rms"]
+
+
+def test_the_real_orbit(real_orbit):
+    soundings = tovs.retrieve(real_orbit, "wisconsin-1986")
+    good = soundings.select(soundings.quality_flag == 0)
+    assert len(good) > len(soundings) / 3
+    assert 185 < good.tropopause_temperature[np.abs(good.latitude) < 15].mean() < 200
+    assert np.median(good.air_temperature[good.latitude < -75, good.pressure == 500]) < 240
+
+
+def test_the_limb_study_flattens_the_real_scan(real_orbit, tmp_path):
+    assert main(["study", "limb", real_orbit, "-o", tmp_path]) == 0
+    for row in list(csv.DictReader((tmp_path / "limb-summary.csv").open(encoding="utf-8-sig")))[3:7]:
+        assert float(row["range_before_k"]) > 4
+        assert float(row["range_after_k"]) < 0.7
+
+
+def test_the_built_in_regional_climatology_is_rebuilt(shared, tmp_path):
+    means = [shared / "data/climatology" / name for name in ("uvt_jan1988.nc", "NCEP_06_climo.nc")]
+    assert main(["train", "regional", *means, "-o", tmp_path]) == 0
+    rebuilt, built_in = tables.load("regional", tmp_path), tables.load("regional")
+    assert rebuilt["months"].tolist() == [1, 6]
+    np.testing.assert_allclose(rebuilt["departure"], built_in["departure"], atol=0.04)
