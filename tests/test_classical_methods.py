@@ -252,3 +252,16 @@ def test_the_command_line(tmp_path, options):
     assert main([*words, *options.split()]) == 0
     (path,) = (tmp_path / "out").glob("*.nc")
     assert (read_soundings(path).quality_flag == 0).any()
+
+
+def test_sirs_clears_one_layer_of_an_orbit_to_within_the_noise(january):
+    paths = [str(january / "background.nc")]
+    flight = "noaa-5", ["vtpr"], np.datetime64("1979-01-15T12:00"), analysed_weather(paths)
+    clear, cloudy = (
+        tovs.retrieve(simulate_orbit(*flight, cloud_layers=layers), "sirs-1974", background=paths)
+        for layers in ((), (1,))
+    )
+    cleared = (cloudy.quality_flag == 0) & (cloudy.retrieval_path == RetrievalPath.PARTLY_CLOUDY)
+    error = (cloudy.brightness_temperature - clear.brightness_temperature)[cleared, 1:]
+    assert len(error) > 30
+    assert np.sqrt((error**2).mean(axis=0)).max() < 0.15  # K; the noise is 0.17 to 0.3

@@ -1,4 +1,4 @@
-"""The sample of profiles from which the classical inversions take their statistics. `tovs train statistics` makes it."""
+"""The sample of profiles that gives the classical inversions their statistics, from `tovs train statistics`."""
 
 from dataclasses import dataclass
 

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tovs.ancillary.climatology import zonal_atmosphere
 from tovs.errors import InputError
 from tovs.flags import Quality, RetrievalPath
-from tovs.geometry import latitude_longitude
 from tovs.instruments import INSTRUMENTS
 from tovs.levels import PRESSURE
 from tovs.methods.classical.channels import error_variance
-from tovs.methods.classical.columns import Columns, box_views, fit_quality, make_columns
+from tovs.methods.classical.columns import box_views, fit_quality, make_columns
 from tovs.methods.guesses import coverage_notes, first_guess
 from tovs.methods.minimum_information import minimum_information
 from tovs.methods.products import finish
@@ -50,10 +48,11 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     bands = columns.radiometer.bands
 
     # The clear window radiance, from the sea's temperature and the water vapour over it (section 4)
-    window = columns.radiance(guess)[:, RULES.window]
+    guessed = columns.radiance(guess)
 
     # Clear radiances from adjacent pairs (figure 7), and their modal mean (figure 8)
-    radiance, scatter, summary = clear_radiances(centred_views(boxes, columns), window)
+    views = view_departures(boxes, settings) + guessed[:, None, None]
+    radiance, scatter, summary = clear_radiances(views, guessed[:, RULES.window])
     weight, clear_share, used = summary.T
     clear = bands.temperature(radiance)
     noise = error_variance(boxes, columns.radiometer, _SHARING / weight)
@@ -93,25 +92,17 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     )
 
 
-def centred_views(boxes: Boxes, columns: Columns) -> np.ndarray:
-    """(box, scan, position, channel) radiances of the views of the sea, as if each were in the middle of its box.
+def view_departures(boxes: Boxes, settings: Settings) -> np.ndarray:
+    """(box, scan, position, channel) radiance of each view of the sea, less that of the guess at its own place.
 
-    What is taken off is the change of the climatology's radiance with zenith angle, latitude and sea temperature.
+    What is left does not change across a box with zenith angle, or with the gradients that the guess knows of.
     """
-    orbit, radiometer = boxes.orbit, columns.radiometer
-
-    def expected(time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray, zenith: np.ndarray) -> np.ndarray:
-        sea = np.zeros(len(time), np.float32)
-        air = zonal_atmosphere(time, np.nan_to_num(latitude), np.nan_to_num(longitude), sea, sea)
-        scene = radiometer.scene(air, zenith, 1, columns.co2[0])
-        return radiometer.bands.radiance(radiometer.brightness_temperature(scene))
-
-    place = latitude_longitude(orbit.vectors.reshape(-1, 3))
-    each = expected(orbit.time.repeat(orbit.vectors.shape[1]), *place, orbit.zenith.ravel())
-    anomaly = radiometer.bands.radiance(orbit.brightness_temperature) - each.reshape(*orbit.altitude.shape, -1)
-    anomaly[~(orbit.land_fraction <= 0.5)] = np.nan
-    middle = expected(boxes.time, boxes.latitude, boxes.longitude, boxes.zenith)
-    return box_views(boxes, anomaly) + middle[:, None, None]
+    views = make_boxes(boxes.orbit, "1x1")
+    guess, uncovered = first_guess(views, settings)
+    columns = make_columns(views, guess, settings)
+    departure = columns.radiometer.bands.radiance(views.brightness_temperature) - columns.radiance(guess)
+    departure[(uncovered != 0) | ~(views.land_fraction <= 0.5)] = np.nan
+    return box_views(boxes, departure.reshape(*views.shape, -1))
 
 
 def clear_radiances(views: np.ndarray, window: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
