@@ -163,7 +163,7 @@ def main() -> int:
         "files",
         nargs="*",
         type=Path,
-        help="sound files to damage, in place of the built-in ones: radiances, or named soundings*, background* or sondes*",
+        help="sound files to damage instead: radiances, or named soundings*, background* or sondes*",
     )
     parser.add_argument("-o", "--output", type=Path, required=True, help="folder for the findings")
     parser.add_argument("--only", default="", metavar="PREFIX", help="of the names of the samples to use")

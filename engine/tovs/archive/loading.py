@@ -54,7 +54,7 @@ def iter_orbits(inputs: StrPath | Iterable[StrPath]) -> Iterator[list[Swath]]:
 
 
 def load_orbits(orbits: Sequence[PlannedOrbit], kept: dict[str, RadianceFile] | None = None) -> Iterator[LoadedOrbit]:
-    """Each orbit's swaths. A file is read once, or taken out of `kept`, and held only until the last orbit that needs it."""
+    """Each orbit's swaths. A file is read once, or taken out of `kept`, and held until its last orbit."""
     last_use = {file.path: index for index, orbit in enumerate(orbits) for file in orbit.files}
     held: dict[str, list[Swath] | str] = {}
     for index, orbit in enumerate(orbits):

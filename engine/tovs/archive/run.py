@@ -15,7 +15,9 @@ from tovs.archive.report import Outcome, Report
 from tovs.archive.workers import LocalPool, Pool
 from tovs.errors import InputError, OutputError
 from tovs.formats import RadianceFile
+from tovs.methods import GUESSES
 from tovs.settings import Settings
+from tovs.soundings import read_soundings
 from tovs.storage import StrPath
 from tovs.threads import available_cores
 
@@ -46,6 +48,7 @@ def retrieve_archive(
         raise InputError(f"workers must be at least 1, not {workers}")
     folder = Path(output).absolute()
     paths = find_files(inputs, folder)
+    _check_ancillary_files(settings)
     job = Job(settings, outputs.settings_digest(settings), folder, threads=1)
     report = Report(settings)
     kept: dict[str, RadianceFile] = {}
@@ -64,6 +67,20 @@ def retrieve_archive(
         report.complete = True
         _finish(folder, records, report)
     return report
+
+
+def _check_ancillary_files(settings: Settings) -> None:
+    """Fail now, and once, on a file that would make every orbit fail."""
+    if settings.background:
+        from tovs.ancillary.background import open_background
+
+        open_background(settings.background)
+    if settings.bias:
+        from tovs.prepare.bias import read_bias
+
+        read_bias(settings.bias)
+    if settings.guess and settings.guess not in GUESSES:
+        read_soundings(settings.guess)
 
 
 def _pool(workers: int | None, scheduler: str | None) -> Pool:
@@ -145,7 +162,7 @@ def _retrieve(job: Job, kept: dict[str, RadianceFile], pool: Pool, report: Repor
         for warning in outcome.summary.get("warnings", ()):
             _log.warning("%s: %s", orbit.name, warning)
         if outcome.done:
-            news = f"{orbit.name}: {outcome.summary['soundings']} soundings, {outcome.summary['yield']:.0%} good"
+            news = f"{orbit.name}: {outcome.summary['soundings']} soundings, {outcome.summary['good']} good"
         else:
             _log.error("%s orbit of %s: %s", orbit.satellite, orbit.start, outcome.error)
             news = ""

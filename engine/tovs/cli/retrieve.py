@@ -1,7 +1,9 @@
 """`tovs retrieve`: radiance files to soundings, one file for each orbit."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = settings_from(arguments)
-    with _warnings_once(), show_progress() as progress:
+    with _few_collections(), _warnings_once(), show_progress() as progress:
         report = retrieve_archive(
             arguments.inputs,
             arguments.output,
@@ -43,11 +45,23 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
+def _few_collections() -> Iterator[None]:
+    """Numba's imports make so many lasting objects that looking for garbage among them takes longer than an orbit."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@contextlib.contextmanager
 def _warnings_once() -> Iterator[None]:
     """The run tells of each orbit's warnings, from any worker. Keep an orbit done in this process from telling too."""
 
     def from_the_run(record: logging.LogRecord) -> bool:
-        return record.name.startswith(("tovs.archive", "tovs.cli", "tovs_kernels"))
+        return record.name.startswith(("tovs.archive", "tovs.ancillary.background", "tovs.cli", "tovs_kernels"))
 
     handlers = list(logging.getLogger("tovs").handlers)
     for handler in handlers:

@@ -2,8 +2,8 @@
 
 A channel's radiance is the Planck function B(wavenumber, b + c T). Later instruments carry theirs in each file.
 
-From NOAA-6 on they agree with the constants that NOAA calibrated with. NOAA's are not known for TIROS-N, and van Delst's
-are provisional, so its constants are those of CRTM 2.3, which the forward model has too.
+From NOAA-6 on they agree with the constants that NOAA calibrated with. NOAA's are not known for TIROS-N, and van
+Delst's are provisional, so its constants are those of CRTM 2.3, which the forward model has too.
 """
 
 #: By satellite, for channels 1 to 19: wavenumber (cm-1), b (K), c.

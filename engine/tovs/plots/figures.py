@@ -4,6 +4,8 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tovs.errors import InputError, import_extra
 from tovs.storage import StrPath, write_atomically
 
@@ -50,6 +52,15 @@ def pressure_axis(axes: "Axes", top: float, bottom: float = 1050) -> None:
     axes.set_yticks([], minor=True)
     axes.set_ylim(bottom, top)
     axes.set_ylabel("pressure (hPa)")
+
+
+def round_ticks(contours: np.ndarray) -> np.ndarray:
+    """Those of evenly spaced contours to label: up to a dozen, on round values."""
+    step = contours[1] - contours[0]
+    leading = round(step / 10 ** np.floor(np.log10(step) + 1e-6), 1)
+    strides = {2: (1, 5), 2.5: (1, 2, 4), 5: (1, 2, 4)}.get(leading, (1, 2, 5))
+    stride = next((n for n in strides if len(contours) <= 12 * n), strides[-1])
+    return contours[np.rint(contours / step) % stride == 0]
 
 
 def place_name(latitude: float, longitude: float, digits: int = 0, separator: str = " ") -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tovs.flags import Quality, RetrievalPath
 from tovs.geometry import EARTH_RADIUS, unit_vectors
-from tovs.plots.figures import degrees, new_figure
+from tovs.plots.figures import degrees, new_figure, round_ticks
 from tovs.plots.projections import Azimuthal, EqualEarth, Projection, choose_projection
 from tovs.plots.quantities import Quantity, located, provenance
 from tovs.soundings import Soundings
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 _PIXELS = 700_000
 _SEA, _LAND, _NO_VALUE, _INK = "#f3f6f9", "#e2dfd6", "#9a9a9a", "#30343a"
+_PATH_COLOURS = "#3f8fce", "#b5dcc9", "#f2c14e"
+#: Of good soundings, and then of each bit of the quality flag.
+_FLAG_COLOURS = (
+    "#b9dcb4", "#222222", "#7b3294", "#d7191c", "#f28e2b", "#e052c3", "#7f0000", "#8c6239", "#2c7bb6", "#00a6a6",
+    "#d4b800", "#5c5c8a",
+)  # fmt: skip
 _FOOTPRINT = np.array([25, 350]) / EARTH_RADIUS  # the least and greatest radius that one sounding colours
 
 
@@ -73,16 +79,16 @@ def draw_swaths(
     paint(ground, cmap=ListedColormap([_SEA, _LAND, _NO_VALUE]), vmin=0, vmax=2)
     bar: dict[str, Any] = {"shrink": 0.8, "aspect": 28, "pad": 0.02}
     if variable in ("quality_flag", "retrieval_path"):
-        shown, names = _categories(variable, shown)
-        image = paint(shown, cmap="tab20" if len(names) > 10 else "tab10", vmin=-0.5, vmax=9.5 + 10 * (len(names) > 10))
-        edges = np.arange(len(names) + 1) - 0.5
-        axes.figure.colorbar(image, boundaries=edges, **bar).set_ticks(range(len(names)), labels=names)
+        shown, names, colours = _categories(variable, shown)
+        image = paint(shown, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(names) - 0.5)
+        axes.figure.colorbar(image, **bar).set_ticks(range(len(names)), labels=names)
     else:
-        seen = shown if np.isfinite(shown).any() else picked[0][1]
-        norm = BoundaryNorm(quantity.contours(seen), 256, extend="both")
-        axes.figure.colorbar(
-            paint(shown, cmap=quantity.colours, norm=norm), label=quantity.units, **bar
-        ).minorticks_off()
+        contours = quantity.contours(shown if np.isfinite(shown).any() else picked[0][1])
+        image = paint(shown, cmap=quantity.colours, norm=BoundaryNorm(contours, 256, extend="both"))
+        scale = axes.figure.colorbar(image, ticks=round_ticks(contours), format="{x:g}", label=quantity.units, **bar)
+        scale.minorticks_off()
+        if np.isnan(shown[ground == 2]).any():
+            axes.set_title("grey: flagged, or no value", loc="right", fontsize=8, color="#666666")
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
     axes.set_title(f"{quantity.caption.capitalize()}{picked[0][2]}", loc="left", fontsize=11)
     _draw_graticule(axes, projection)
@@ -115,20 +121,21 @@ def _footprints(vectors: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, np
 
     tree = KDTree(vectors)
     spacing = tree.query(vectors, [min(5, len(vectors))])[0].ravel()
-    radius = np.clip(0.72 * spacing, *_FOOTPRINT)
+    radius = np.maximum(0.72 * spacing, 1.1 * np.median(spacing)).clip(*_FOOTPRINT)  # it closes gaps of one row
     distance, nearest = tree.query(pixels, distance_upper_bound=radius.max())
     covered = distance <= np.append(radius, 0)[nearest]
     return covered, nearest[covered]
 
 
-def _categories(variable: str, codes: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Codes as positions in a list of names. Of several reasons for a flag, the first is shown."""
+def _categories(variable: str, codes: np.ndarray) -> tuple[np.ndarray, list[str], list[str]]:
+    """Codes as positions in lists of names and colours. Of several reasons for a flag, the first is shown."""
     if variable == "retrieval_path":
-        return codes, [path.name.lower().replace("_", " ") for path in RetrievalPath]
+        return codes, [path.name.lower().replace("_", " ") for path in RetrievalPath], list(_PATH_COLOURS)
     flags = np.nan_to_num(codes).astype(np.int64)
     present, position = np.unique(np.append(flags & -flags, 0), return_inverse=True)
-    names = [str(Quality(int(bit)).name or "good").lower().replace("_", " ") for bit in present]
-    return np.where(np.isnan(codes), np.nan, position[:-1]), names
+    names = [str(Quality(bit).name or "good").lower().replace("_", " ") for bit in present.tolist()]
+    colours = [_FLAG_COLOURS[min(bit.bit_length(), len(_FLAG_COLOURS) - 1)] for bit in present.tolist()]
+    return np.where(np.isnan(codes), np.nan, position[:-1]), names, colours
 
 
 @functools.cache

@@ -20,12 +20,12 @@ _RETRIEVED, _GUESS = "#b2182b", "#4d6a86"
 
 
 def nearest_sounding(soundings: Soundings, place: tuple[float, float] | None) -> Soundings:
-    """The good sounding nearest to (latitude, longitude), or else a flagged one. None takes the middle of the file."""
+    """The good sounding nearest to (latitude, longitude), or else a flagged one. None takes an ordinary one."""
     soundings = located(soundings)
     if place is None:
-        good = np.flatnonzero(soundings.quality_flag == 0)
-        middle = good[len(good) // 2] if len(good) else len(soundings) // 2
-        return soundings.select(np.array([middle]))
+        ordinary = (soundings.surface_altitude < 300) & (soundings.sensor_zenith_angle < 30)
+        from_middle = np.abs(np.arange(len(soundings)) - len(soundings) // 2)
+        return soundings.select(np.lexsort((from_middle, ~ordinary, soundings.quality_flag != 0))[:1])
     if not (abs(place[0]) <= 90 and abs(place[1]) <= 360):
         raise InputError(f"{place[0]:g} {place[1]:g} is not a latitude and a longitude")
     chord = np.linalg.norm(

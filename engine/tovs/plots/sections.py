@@ -6,7 +6,7 @@ import numpy as np
 
 from tovs.errors import InputError
 from tovs.levels import PRESSURE
-from tovs.plots.figures import new_figure, place_name, pressure_axis
+from tovs.plots.figures import new_figure, place_name, pressure_axis, round_ticks
 from tovs.plots.quantities import Quantity, located, provenance
 from tovs.soundings import Soundings
 from tovs.thermodynamics import fill_downward
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NEAR_NADIR = 12.0  # degrees of zenith angle: how far aside to look for a good sounding
+_LONGEST_GAP = 4.5  # rows: a pause for calibration is drawn across
 _HUMIDITY_CONTOURS = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 5, 7, 10, 14, 18])  # g/kg
 
 
@@ -55,7 +56,7 @@ def draw_section(axes: "Axes", track: Soundings, variable: str = "air_temperatur
     # Beside a gap a sounding reaches half a step, so that a lone one shows too.
     step = np.median(np.diff(minutes))
     good = np.flatnonzero(np.isfinite(values).any(axis=1))
-    runs = np.split(good, np.flatnonzero((np.diff(minutes[good]) > 3.5 * step) | (np.diff(good) > 1)) + 1)
+    runs = np.split(good, np.flatnonzero((np.diff(minutes[good]) > _LONGEST_GAP * step) | (np.diff(good) > 1)) + 1)
     pieces = [(np.r_[r[0], r, r[-1], -1], np.r_[-0.5, 0 * r, 0.5, 0.5]) for r in runs if len(r)]
     rows, shift = (np.concatenate(part) for part in zip(*pieces, strict=True)) if pieces else ([-1, -1], [0, 1])
     x = minutes[np.maximum.accumulate(np.maximum(rows, 0))] + step * np.asarray(shift)
@@ -63,7 +64,8 @@ def draw_section(axes: "Axes", track: Soundings, variable: str = "air_temperatur
     contours = _HUMIDITY_CONTOURS if "mixing_ratio" in variable else quantity.contours(values[:, top <= PRESSURE])
     norm = BoundaryNorm(contours, 256, extend="both")
     filled = axes.contourf(x, PRESSURE, field, contours, cmap=quantity.colours, norm=norm, extend="both")
-    axes.figure.colorbar(filled, label=quantity.units, pad=0.02, format="{x:g}").minorticks_off()
+    labelled = contours if "mixing_ratio" in variable else round_ticks(contours)
+    axes.figure.colorbar(filled, ticks=labelled, label=quantity.units, pad=0.02, format="{x:g}").minorticks_off()
     axes.fill_between(minutes, np.minimum(track.surface_air_pressure, 1000), 1000, color="#4a4139", linewidth=0)
     tropopause = Quantity.named("tropopause_pressure").values(track)
     axes.plot(minutes, tropopause, ".", color="black", markersize=2.5, label="tropopause")

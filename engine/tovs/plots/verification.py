@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PATH_STYLES = (("#0072b2", "-"), ("#e69f00", "--"), ("#555555", ":"))
-_ERROR_STEPS = np.array([-24, -18, -12, -9, -6, -3, -1.5, 1.5, 3, 6, 9, 12, 18, 24])  # dam
+_ERROR_STEPS = np.array([-8, -6, -4, -3, -2, -1, 1, 2, 3, 4, 6, 8])  # dam, doubled until they hold the errors
 _THICKNESS_STEPS = np.arange(480, 720, 12)  # dam
 _MARGIN = 5  # degrees around the data
 
@@ -58,11 +58,13 @@ def thickness_errors(one: ThicknessMap) -> "Figure":
     figure = new_figure(10, 17 * shape + 1.2 if stacked else min(4.3 * shape, 8) + 1)
     panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
     colours = ListedColormap(colormaps["RdBu_r"](np.linspace(0.08, 0.92, len(_ERROR_STEPS) + 1)))  # lines show on all
-    norm = BoundaryNorm(_ERROR_STEPS, colours.N, extend="both")
     reference, *errors = (
         field[rows].take(columns, axis=1, mode="wrap") / 10
         for field in (one.reference, one.guess_error, one.retrieval_error)
     )
+    large = np.percentile(np.r_[np.abs(errors)[np.isfinite(errors)], 0], 98)
+    steps = _ERROR_STEPS * 2 ** max(np.ceil(np.log2(max(large, 1) / _ERROR_STEPS[-1])), 0)
+    norm = BoundaryNorm(steps, colours.N, extend="both")
     for axes, error, title in zip(panels, errors, ("First guess", "Retrieval"), strict=True):
         image = axes.pcolormesh(longitude, latitude, error, cmap=colours, norm=norm)
         lines = axes.contour(longitude, latitude, reference, _THICKNESS_STEPS, colors="black", linewidths=0.9)
@@ -73,7 +75,7 @@ def thickness_errors(one: ThicknessMap) -> "Figure":
         axes.set_title(f"{title} minus reference", loc="left", fontsize=11)
         draw_coastlines(axes)
     label = "700-300 hPa thickness difference (dam)"
-    figure.colorbar(image, ax=panels, label=label, ticks=_ERROR_STEPS, format="%g", shrink=0.7, aspect=30, pad=0.02)
+    figure.colorbar(image, ax=panels, label=label, ticks=steps, format="%g", shrink=0.7, aspect=30, pad=0.02)
     return figure
 
 

@@ -12,7 +12,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("soundings", metavar="SOUNDINGS", help="a soundings file")
     add_output(parser)
     parser.add_argument(
-        "--at", nargs=2, type=float, metavar=("LAT", "LON"), help="degrees north and east; default: mid-orbit"
+        "--at",
+        nargs=2,
+        type=float,
+        metavar=("LAT", "LON"),
+        help="degrees north and east; default: low ground in mid-orbit",
     )
     parser.add_argument("--top", type=float, default=10, metavar="HPA", help="default: %(default)s")
 

@@ -8,7 +8,7 @@ from tovs.plots.weighting import weighting_functions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("satellite", nargs="?", default="tiros-n", metavar="SATELLITE", help="default: %(default)s")
+    parser.add_argument("satellite", nargs="?", default="tiros-n", metavar="SATELLITE", help="default: tiros-n")
     parser.add_argument("instruments", nargs="*", default=(), metavar="INSTRUMENT", help="default: all that it carries")
     add_output(parser)
     parser.add_argument("--zenith", type=float, default=0, metavar="DEGREES", help="default: %(default)s")
