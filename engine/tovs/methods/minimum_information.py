@@ -29,7 +29,7 @@ from tovs_kernels import linear_inversion as kernels
 from tovs_kernels.adjoint import SCALAR_DERIVATIVES
 from tovs_kernels.column import Scene
 
-REFERENCE = Bands(np.float32([700]), np.float32([0]), np.float32([1]))
+REFERENCE = Bands(*np.array([[700], [0], [1]], np.float32))
 
 #: A departure of temperature, or of ln humidity, has its climatological variance as a mean over one scale height.
 #: So each level's variance is divided by its depth in ln p, and the solution does not depend on the grid.

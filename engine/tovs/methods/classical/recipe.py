@@ -73,7 +73,7 @@ def sound(orbit: Orbit, settings: Settings, inversion: Inversion) -> Soundings:
     # A single field of view (eq. 18 to 34): the opaque channels give a profile, that the cloud, and so on in turn
     solve, air, cloud = inversion(columns), columns.guess, Cloud.none(len(boxes))
     measured = bands.temperature(radiance)
-    for turn, trusted in enumerate([above_cloud, *[among(channels, OPAQUE)] * (ITERATIONS - 1), np.True_]):
+    for turn, trusted in enumerate([above_cloud, *[among(channels, OPAQUE)] * (ITERATIONS - 1), np.array(True)]):
         grounded = moved_ground(air, guess.surface_pressure)
         clear, lost = columns.radiance(grounded), 0 * radiance
         if turn and fitted.any():
