@@ -13,6 +13,7 @@ from tovs.cli import main
 from tovs.errors import CoverageError
 from tovs.flags import Quality, RetrievalPath
 from tovs.formats.sondes import Ascents
+from tovs.forward.radiometer import load_radiometer
 from tovs.methods.editing import edit
 from tovs.settings import Settings
 from tovs.simulation.demo import START, WEATHER, demo_swaths
@@ -159,3 +160,16 @@ def test_the_built_in_regional_climatology_is_rebuilt(shared, tmp_path):
     rebuilt, built_in = tables.load("regional", tmp_path), tables.load("regional")
     assert rebuilt["months"].tolist() == [1, 6]
     np.testing.assert_allclose(rebuilt["departure"], built_in["departure"], atol=0.04)
+
+
+def test_the_composited_microwave_is_level_across_the_scan():
+    soundings = tovs.retrieve(swaths(), "wisconsin-1986")
+    truth = WEATHER(soundings.time, soundings.latitude, soundings.longitude)
+    radiometer = load_radiometer("tiros-n", ["msu-3", "msu-4"])
+    error = soundings.brightness_temperature[:, 21:23] - radiometer.brightness_temperature(
+        radiometer.scene(truth, 0, 1, 337)
+    )
+    means = [
+        np.nanmean(error[soundings.scan_position == position], axis=0) for position in set(soundings.scan_position)
+    ]
+    assert np.ptp(means, axis=0).max() < 0.5

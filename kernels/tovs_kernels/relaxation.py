@@ -145,7 +145,8 @@ def relax_temperature(
                 for k in range(count + 1):
                     moved += get(weights, c, k) * get(change, k)
                 put(computed, c, get(computed, c) + moved)
-                renewed = where((abs(moved) > REFRESH) & (get(trust, c) > 0), 1, renewed)
+                if c < sounding:
+                    renewed = where((abs(moved) > REFRESH) & (get(trust, c) > 0), 1, renewed)
         store_rows(column.temperature, first, stop, scene.temperature)
         store_rows(column.scalars, first, stop, scene.scalars)
         store_rows(made, first, stop, iterations)

@@ -12,8 +12,7 @@ import numpy as np
 
 from tovs import tables
 from tovs.forward.radiometer import COSMIC_BACKGROUND
-from tovs.geometry import zenith_from_scan
-from tovs.instruments import INSTRUMENTS, SATELLITES, roles
+from tovs.instruments import INSTRUMENTS, roles
 from tovs.instruments.sensors import MSU_SPACE_FRACTION
 from tovs.prepare.regression import Moments, add_prediction, solve
 from tovs.records import Orbit
@@ -36,20 +35,15 @@ def limb_correct(orbit: Orbit, tables_folder: str | None = None) -> Orbit:
 
 
 def remove_side_lobes(orbit: Orbit) -> Orbit:
-    """Take the MSU's view of space off as NESS did: alike on both sides, which leaves the asymmetry of paper V.
-
-    Only the pattern of TIROS-N is known. `antenna.remove_space_view` removes the whole of it, from swaths.
-    """
+    """Take off the view of space of the TIROS-N MSU, the only one whose pattern is known (paper V, table 2)."""
     if orbit.satellite != "tiros-n" or "msu" not in orbit.instruments:
         return orbit
     msu, first = INSTRUMENTS["msu"], orbit.channels.index("msu-1")
-    right = slice(msu.positions // 2, None)
-    angles = zenith_from_scan(msu.scan_angles[right], SATELLITES[orbit.satellite].height)
-    folded = (MSU_SPACE_FRACTION + MSU_SPACE_FRACTION[::-1])[right] / 2
-    fraction = np.interp(orbit.zenith[..., orbit.instruments.index("msu")], angles, folded).astype(np.float32)
-    brightness, gain = orbit.brightness_temperature.copy(), 1 / (1 - fraction)
-    for column in range(first, first + len(msu.channels)):
-        brightness[..., column] = (brightness[..., column] - COSMIC_BACKGROUND) * gain + COSMIC_BACKGROUND
+    fraction = np.interp(INSTRUMENTS[orbit.instruments[0]].scan_angles, msu.scan_angles, MSU_SPACE_FRACTION)
+    gain = np.ones((len(fraction), len(orbit.channels)), np.float32)
+    gain[:, first : first + len(msu.channels)] /= 1 - fraction[:, None]
+    brightness = orbit.brightness_temperature * gain
+    brightness -= (gain - 1) * COSMIC_BACKGROUND
     return replace(orbit, brightness_temperature=brightness)
 
 
