@@ -11,7 +11,7 @@ mixing ratio, w = s q, W the pressure-weighted mean of w down to the layer's foo
 
 import numpy as np
 
-from tovs_kernels.column import CO2, KELVIN, MASS_SHARE, OZONE, PRESSURE, WATER, Column, Optics
+from tovs_kernels.column import CO2, KELVIN, MASS_SHARE, MIDDLE_WATER, OZONE, PRESSURE, WATER, Column, Optics
 from tovs_kernels.jit import subroutine
 from tovs_kernels.lanes import clip, full, get, put, sqrt, where
 
@@ -28,35 +28,32 @@ def optical_depths(optics: Optics, column: Column, levels: int, taping: bool) ->
     """Fill `column.depth` from `column.air`."""
     air, depth, tape, coefficients = column.air, column.depth, column.tape, optics.coefficients
     co2 = (get(column.scalars, CO2) - CO2_CENTRE) * (1 / CO2_SCALE)
-    for view in range(len(optics.views) - 1):
-        s = get(column.secant, view)
-        ss, sc = s * s, s * co2
-        kelvin_path, water_path, ozone_path = full(0), full(0), full(0)
-        top = np.float32(0)
-        for k in range(levels):
-            upper, foot = max(k - 1, 0), optics.grid[PRESSURE, k]
-            t = (get(air, KELVIN, upper) + get(air, KELVIN, k) - 2 * KELVIN_CENTRE) * (0.5 / KELVIN_SCALE)
-            q_top, q_foot = get(air, WATER, upper), get(air, WATER, k)
-            q = (q_top + q_foot + 4 * sqrt(q_top * q_foot)) * (1 / 6)  # Simpson's rule, as ln q is linear
-            o = (get(air, OZONE, upper) + get(air, OZONE, k)) * 0.5
-            s_over_top = s * (1 / max(top, np.float32(1e-3)))
-            su = kelvin_path * s_over_top
-            kelvin_path += t * (foot - top)
-            water_path += q * (foot * foot - top * top)
-            ozone_path += o * (foot - top)
-            root = sqrt(s * water_path * (1 / (foot * foot)))
-            o_share = o * foot / ozone_path
-            o_strong = sqrt(s * o * o_share)
-            top = foot
-
-            w = s * q
-            st, wt, wa, wq = s * t, w * t, w / root, w * q
-            stt, wat, wqt, wqa = st * t, wa * t, wq * t, wa * q
+    kelvin_path, water_path, ozone_path = full(0), full(0), full(0)
+    top = np.float32(0)
+    for k in range(levels):
+        upper, foot = max(k - 1, 0), optics.grid[PRESSURE, k]
+        t = (get(air, KELVIN, upper) + get(air, KELVIN, k) - 2 * KELVIN_CENTRE) * (0.5 / KELVIN_SCALE)
+        q = (get(air, WATER, upper) + get(air, WATER, k) + 4 * get(air, MIDDLE_WATER, k)) * (1 / 6)  # Simpson's rule
+        o = (get(air, OZONE, upper) + get(air, OZONE, k)) * 0.5
+        per_top = np.float32(1) / max(top, np.float32(1e-3))
+        u = kelvin_path * per_top
+        kelvin_path += t * (foot - top)
+        water_path += q * (foot * foot - top * top)
+        ozone_path += o * (foot - top)
+        vertical_root = sqrt(water_path) * (np.float32(1) / foot)
+        q_over_root, o_share = q / vertical_root, o * foot / ozone_path
+        vertical_strong = sqrt(o * o_share)
+        per_q, per_path = (1 / q, 0.5 / water_path) if taping else (q, q)
+        mass, top = get(air, MASS_SHARE, k), foot
+        for view in range(len(optics.views) - 1):
+            s, root_s = get(column.secant, view), get(column.root_secant, view)
+            root, wa, o_strong = root_s * vertical_root, root_s * q_over_root, root_s * vertical_strong
+            ss, sc, su, st, w, s_over_top = s * s, s * co2, s * u, s * t, s * q, s * per_top
+            stt, wt, wq, wat, wqa = st * t, w * t, w * q, wa * t, wa * q
+            wqt = wq * t
             wqtt = wqt * t
-            mass = get(air, MASS_SHARE, k)
-            per_q, per_path = 1 / q, 0.5 / water_path
-            for c in range(optics.views[view], optics.views[view + 1]):
-                a = coefficients[k, c]
+            for c in range(np.uint64(optics.views[view]), np.uint64(optics.views[view + 1])):
+                a = coefficients[np.uint64(k), c]
                 dry = a[0] + a[1] * s + a[2] * ss + a[3] * sc + a[4] * t + a[5] * st + a[6] * stt + a[7] * su
                 weak, strong, path = a[8] * w + a[9] * wt, a[10] * wa + a[11] * wat, a[12] * root
                 continuum, masked = a[13] * wq + a[14] * wqt + a[15] * wqtt, a[16] * wqa
@@ -67,7 +64,7 @@ def optical_depths(optics: Optics, column: Column, levels: int, taping: bool) ->
                 if taping:
                     live = where((total > 0) & (total < OPAQUE), mass, 0)
                     by_t = a[4] + a[5] * s + a[9] * w + a[11] * wa + a[14] * wq + 2 * (a[6] * st + a[15] * wqt)
-                    put(tape, c, k, BY_KELVIN, live * by_t)
-                    put(tape, c, k, BY_WATER, live * per_q * (weak + strong + 2 * (continuum + masked)))
-                    put(tape, c, k, BY_KELVIN_PATH, live * a[7] * s_over_top)
-                    put(tape, c, k, BY_WATER_PATH, live * per_path * (path - strong - masked))
+                    put(tape, c, BY_KELVIN, k, live * by_t)
+                    put(tape, c, BY_WATER, k, live * per_q * (weak + strong + 2 * (continuum + masked)))
+                    put(tape, c, BY_KELVIN_PATH, k, live * a[7] * s_over_top)
+                    put(tape, c, BY_WATER_PATH, k, live * per_path * (path - strong - masked))

@@ -10,18 +10,18 @@ from tovs_kernels.column import (
     COSMIC,
     HEIGHT_SHARE,
     INVERSE_KELVIN,
+    MIDDLE_WATER,
     PRESSURE,
     SKIN_TEMPERATURE,
     SLOPE,
     WARMING,
     WATER,
-    WET_TILT,
     Column,
     Optics,
 )
 from tovs_kernels.jit import subroutine
-from tovs_kernels.lanes import full, get, put, sqrt
-from tovs_kernels.radiance import H1, H2, PASSING, SKY, SOURCE, planck, planck_slope, skew
+from tovs_kernels.lanes import full, get, put
+from tovs_kernels.radiance import H1, H2, PASSING, SKY, SOURCE, planck, planck_slope, skew, skew_terms
 
 # A channel's row of derivatives holds temperature by level, ln humidity by level, and then these.
 BY_SKIN, BY_EMISSIVITY, BY_LOG_CLOUD_PRESSURE, BY_CLOUD_AMOUNT = range(4)
@@ -46,25 +46,26 @@ def derivatives(optics: Optics, column: Column, levels: int, c: int, row: np.nda
 
     emissivity, ground = get(column.emissivity, c), by_clear * get(column.transmittance, c, levels - 1)
     skin_source = planck(constants, c, skin, 1 / skin)
-    jump, sky = skin_source - get(tape, c, levels - 1, SOURCE), get(tape, c, levels - 1, SKY)
+    jump, sky = skin_source - get(tape, c, SOURCE, levels - 1), get(tape, c, SKY, levels - 1)
     beneath = ground * (emissivity * jump + (1 - emissivity) * sky)  # all that this layer's transmittance scales
     by_sky, by_change_below = ground * (1 - emissivity), ground * emissivity
     by_kelvin, by_log_water = full(0), full(0)  # handed up to a level by the layer under it
     by_kelvin_path, by_water_path, by_cloud, by_lean_below = full(0), full(0), full(0), full(0)
 
+    tilt, curvature, wet_tilt = skew_terms(constants, c)
     for k in range(levels - 1, -1, -1):
         upper, foot = max(k - 1, 0), grid[PRESSURE, k]
-        passing, source = get(tape, c, k, PASSING), get(tape, c, k, SOURCE)
+        passing, source = get(tape, c, PASSING, k), get(tape, c, SOURCE, k)
         if k > 0:
             top, depth = grid[PRESSURE, k - 1], get(column.depth, c, k)
             weight = by_clear + by_overcast * get(air, ABOVE_CLOUD, k)
             seen = weight * get(column.transmittance, c, k - 1)
-            change, absorbed = source - get(tape, c, k - 1, SOURCE), 1 - passing
-            middle, lean = 0.5 + depth * (H1 + depth * H2), skew(optics, air, c, k)
+            change, absorbed = source - get(tape, c, SOURCE, k - 1), 1 - passing
+            middle, lean = 0.5 + depth * (H1 + depth * H2), skew(air, k, tilt, curvature, wet_tilt)
             shape = seen * (1 - middle - lean) - by_sky * (1 - middle + lean)
             by_change = seen - by_sky - absorbed * shape
             by_depth = change * ((seen - by_sky) * absorbed * (H1 + depth * (2 * H2)) - passing * shape)
-            by_depth -= beneath + by_sky * passing * get(tape, c, k - 1, SKY)
+            by_depth -= beneath + by_sky * passing * get(tape, c, SKY, k - 1)
             by_lean = absorbed * change * (seen + by_sky)
             emission = get(column.emission, c, k)
             beneath += weight * emission
@@ -76,16 +77,16 @@ def derivatives(optics: Optics, column: Column, levels: int, c: int, row: np.nda
             by_depth = -beneath - by_sky * passing * (constants[c, COSMIC] - source)
 
         # Through the layer's means, and the sums along the path, to the levels on either side.
-        half = (by_depth * get(tape, c, k, BY_KELVIN) + by_kelvin_path * (foot - top)) * (0.5 / KELVIN_SCALE)
-        by_kelvin_path += by_depth * get(tape, c, k, BY_KELVIN_PATH)
-        by_water_path += by_depth * get(tape, c, k, BY_WATER_PATH)
-        sixth = (by_depth * get(tape, c, k, BY_WATER) + by_water_path * (foot * foot - top * top)) * (1 / 6)
+        half = (by_depth * get(tape, c, BY_KELVIN, k) + by_kelvin_path * (foot - top)) * (0.5 / KELVIN_SCALE)
+        by_kelvin_path += by_depth * get(tape, c, BY_KELVIN_PATH, k)
+        by_water_path += by_depth * get(tape, c, BY_WATER_PATH, k)
+        sixth = (by_depth * get(tape, c, BY_WATER, k) + by_water_path * (foot * foot - top * top)) * (1 / 6)
         q_top, q_foot = get(air, WATER, upper), get(air, WATER, k)
-        q_middle = 2 * sqrt(q_top * q_foot)
+        q_middle = 2 * get(air, MIDDLE_WATER, k)
         inverse, leaning = get(air, INVERSE_KELVIN, k), by_lean - by_lean_below
         by_kelvin += half + (by_change - by_change_below) * planck_slope(constants, c, source, inverse)
-        by_kelvin -= leaning * (inverse * inverse) * (constants[c, SLOPE] * np.float32(1 / 12))
-        by_log_water += sixth * (q_foot + q_middle) + leaning * constants[c, WET_TILT]
+        by_kelvin -= leaning * (inverse * inverse) * curvature
+        by_log_water += sixth * (q_foot + q_middle) + leaning * wet_tilt
         by_change_below, by_lean_below = by_change, by_lean
 
         # A level under the ground passes its part up to the level above.

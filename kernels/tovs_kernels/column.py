@@ -10,7 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from tovs_kernels.jit import inlined, kernel, subroutine
-from tovs_kernels.lanes import WIDTH, any_lane, blocks, clip, exp, get, load_rows, log, maximum, minimum, put, where
+from tovs_kernels.lanes import (
+    WIDTH,
+    any_lane,
+    blocks,
+    clip,
+    exp,
+    get,
+    load_rows,
+    log,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    where,
+)
 
 LAPSE_EXPONENT = 0.1903  # beyond the profile, T ~ p ** this (6.5 K/km)
 HUMIDITY_EXPONENT = 2.5  # and mixing ratio ~ p ** this
@@ -23,6 +37,8 @@ SLOPE, CURVE, COSMIC, TILT, WET_TILT = range(5)
 SURFACE_PRESSURE, SKIN_TEMPERATURE, CO2, CLOUD_PRESSURE, CLOUD_AMOUNT = range(5)
 # Rows of Column.air
 KELVIN, INVERSE_KELVIN, LOG_WATER, WATER, OZONE, HEIGHT_SHARE, MASS_SHARE, ABOVE_CLOUD, CLOUD_SLOPE = range(9)
+# and, for the layer over a level, the downward changes of ln p, 1 / T and ln q, and the mixing ratio in its middle
+PRESSURE_STEP, COOLING_STEP, WATER_STEP, MIDDLE_WATER = range(9, 13)
 
 
 class Optics(NamedTuple):
@@ -54,20 +70,23 @@ class Column(NamedTuple):
     scalars: np.ndarray  #: (5,) as in Scene
     secant: np.ndarray  #: (view,)
     emissivity: np.ndarray  #: (channel,)
-    air: np.ndarray  #: (9, level), from `settle`
+    root_secant: np.ndarray  #: (view,), from `settle`
+    air: np.ndarray  #: (13, level), from `settle`
     depth: np.ndarray  #: (channel, level) slant optical depth of each layer
     transmittance: np.ndarray  #: (channel, level) from the level to space
     emission: np.ndarray  #: (channel, level): summed down to a level, the radiance of a black cloud there
     clear: np.ndarray  #: (channel,) radiance
     overcast: np.ndarray  #: (channel,) radiance
     brightness: np.ndarray  #: (channel,) K, with the cloud
-    tape: np.ndarray  #: (channel, level, 7) what the Jacobian needs from the forward pass; empty if none is wanted
+    tape: (
+        np.ndarray
+    )  #: (channel, 7, level) what the Jacobian needs from the forward pass; one channel's if none is wanted
 
 
 @kernel
 def new_column(optics: Optics, profile_levels: int, for_jacobian: bool) -> Column:
     levels, channels = optics.coefficients.shape[:2]
-    taped = channels if for_jacobian else 0
+    taped = channels if for_jacobian else 1
     return Column(
         blocks(profile_levels),
         blocks(profile_levels),
@@ -75,14 +94,15 @@ def new_column(optics: Optics, profile_levels: int, for_jacobian: bool) -> Colum
         blocks(5),
         blocks(len(optics.views) - 1),
         blocks(channels),
-        blocks(9 * levels).reshape(9, levels, WIDTH),
+        blocks(len(optics.views) - 1),
+        blocks(13 * levels).reshape(13, levels, WIDTH),
         blocks(channels * levels).reshape(channels, levels, WIDTH),
         blocks(channels * levels).reshape(channels, levels, WIDTH),
         blocks(channels * levels).reshape(channels, levels, WIDTH),
         blocks(channels),
         blocks(channels),
         blocks(channels),
-        blocks(taped * levels * 7).reshape(taped, levels, 7, WIDTH),
+        blocks(taped * levels * 7).reshape(taped, 7, levels, WIDTH),
     )
 
 
@@ -109,6 +129,8 @@ def settle(optics: Optics, column: Column) -> int:
     kelvin, log_water, ozone = get(column.temperature, 0), get(column.log_humidity, 0), get(column.ozone, 0)
     put(air, HEIGHT_SHARE, 0, 1)
     put(air, MASS_SHARE, 0, 1)
+    for view in range(len(column.secant)):
+        put(column.root_secant, view, sqrt(get(column.secant, view)))
     levels = 0
     while levels < grid.shape[1] and (levels == 0 or any_lane(surface > grid[PRESSURE, levels - 1])):
         k, given = levels, min(levels, last)
@@ -125,6 +147,11 @@ def settle(optics: Optics, column: Column) -> int:
         put(air, LOG_WATER, k, log_water)
         put(air, WATER, k, exp(log_water))
         put(air, OZONE, k, maximum(ozone, 1e-5))
+        put(air, MIDDLE_WATER, k, sqrt(get(air, WATER, k) * get(air, WATER, max(k - 1, 0))))
+        if k > 0:
+            put(air, PRESSURE_STEP, k, grid[LOG_PRESSURE, k] - grid[LOG_PRESSURE, k - 1])
+            put(air, COOLING_STEP, k, get(air, INVERSE_KELVIN, k) - get(air, INVERSE_KELVIN, k - 1))
+            put(air, WATER_STEP, k, log_water - get(air, LOG_WATER, k - 1))
         levels += 1
     place_cloud(optics, column, levels)
     return levels

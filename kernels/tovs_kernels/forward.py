@@ -21,7 +21,7 @@ def transfer(optics: Optics, column: Column, taping: bool) -> int:
 
 @subroutine
 def _transfer_rows(optics: Optics, scene: Scene, extra_depth: np.ndarray, first: int, stop: int, column: Column) -> int:
-    taping = len(column.tape) > 0
+    taping = len(column.tape) == len(column.depth)
     load_scene(scene, first, stop, column)
     levels = settle(optics, column)
     optical_depths(optics, column, levels, taping)

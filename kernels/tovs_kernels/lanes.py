@@ -17,11 +17,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from tovs_kernels.jit import inlined, kernel, subroutine
 
 WIDTH = 16
+LOG2_E = 1.4426950408889634
+
+intrinsic: Callable[..., Any] = _intrinsic  # what it makes is called without the typing argument
 
 Lanes = Any  #: in annotations: a value of the vector type, which exists only in compiled code
 
@@ -106,15 +110,15 @@ minimum = _compiled_only("minimum", "minimum(a, b); b where either is NaN.")
 sqrt = _compiled_only("sqrt", "The square root.")
 is_number = _compiled_only("is_number", "A mask of the lanes that are not NaN.")
 any_lane = _compiled_only("any_lane", "Whether a mask is true in any lane.")
-_power_of_two = _compiled_only("_power_of_two", "2 ** n, of n + _ROUNDER for a whole n within +-126.")
+_scaled = _compiled_only("_scaled", "_scaled(x, n + _ROUNDER): x * 2 ** n for a whole n, if that is a normal number.")
 _exponent = _compiled_only("_exponent", "The whole n for which x / 2 ** n is between sqrt(1/2) and sqrt(2).")
 
 _ROUNDER = 1.5 * 2**23  # adding this to a float32 rounds it to a whole number, held in the low bits
 
 
-def _emit_power_of_two(builder: Any, x: Any) -> Any:
-    shifted = builder.shl(builder.bitcast(x, _INTEGERS), _INTEGERS([23] * WIDTH))
-    return builder.bitcast(builder.add(shifted, _INTEGERS([127 << 23] * WIDTH)), _FLOATS)
+def _emit_scaled(builder: Any, x: Any, rounded: Any) -> Any:
+    shifted = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * WIDTH))
+    return builder.bitcast(builder.add(shifted, builder.bitcast(x, _INTEGERS)), _FLOATS)
 
 
 def _emit_exponent(builder: Any, x: Any) -> Any:
@@ -142,7 +146,7 @@ _define(maximum, (_lanes, _lanes), _lanes, lambda builder, a, b: builder.select(
 _define(minimum, (_lanes, _lanes), _lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define(is_number, (_lanes,), _mask, lambda builder, a: builder.fcmp_ordered("ord", a, a))
 _define(any_lane, (_mask,), types.boolean, _emit_any)
-_define(_power_of_two, (_lanes,), _lanes, _emit_power_of_two)
+_define(_scaled, (_lanes, _lanes), _lanes, _emit_scaled)
 _define(_exponent, (_lanes,), _lanes, _emit_exponent)
 
 
@@ -195,25 +199,30 @@ def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inlined
-def exp2(x: Lanes) -> Lanes:
-    """2 ** x within 3e-7 of itself, for x below 127. Anything below -100, and NaN, gives 2 ** -100."""
-    x = maximum(x, -100.0)
+def bounded_exp2(x: Lanes) -> Lanes:
+    """2 ** x within 3e-7 of itself, for x within +-125."""
     rounded = x + _ROUNDER
     r = x - (rounded - _ROUNDER)
     series = 1 + r * (0.69314700 + r * (0.24022242 + r * (0.055507337 + r * (0.0096715130 + r * 0.0013264727))))
-    return series * _power_of_two(rounded)
+    return _scaled(series, rounded)
+
+
+@inlined
+def exp2(x: Lanes) -> Lanes:
+    """For x below 127. Anything below -100, and NaN, gives 2 ** -100."""
+    return bounded_exp2(maximum(x, -100.0))
 
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    return exp2(x * 1.4426950408889634)
+    return exp2(x * LOG2_E)
 
 
 @inlined
 def log(x: Lanes) -> Lanes:
     """The natural logarithm of a positive, normal number."""
     n = _exponent(x)
-    mantissa = x * _power_of_two(_ROUNDER - n)
+    mantissa = _scaled(x, _ROUNDER - n)
     s = (mantissa - 1) / (mantissa + 1)
     square = s * s
     return n * 0.6931471805599453 + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
@@ -227,36 +236,94 @@ def blocks(rows: int) -> np.ndarray:
     return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
-@inlined
+def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+    """Interleaving the two halves of a square, log2(WIDTH) times over, transposes it."""
+    half = WIDTH // 2
+    masks = [_INTEGERS([start + i + side for i in range(half) for side in (0, WIDTH)]) for start in (0, half)]
+    for _ in range(WIDTH.bit_length() - 1):
+        vectors = [builder.shuffle_vector(vectors[i], vectors[i + half], mask) for i in range(half) for mask in masks]
+    return vectors
+
+
+def _square_mover(inward: bool) -> Any:
+    """An intrinsic that moves WIDTH columns from k between a block and rows: the array `rows`, or a (first, stop).
+
+    It returns False, having done nothing, unless the array is float32 with whole rows.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if signature.args[0].dtype != types.float32:
+            return cgutils.false_bit
+        array, (_, rows, k, block) = context.make_array(signature.args[0])(context, builder, values[0]), values
+        by_row, by_column = cgutils.unpack_tuple(builder, array.strides)
+        if isinstance(signature.args[1], types.Array):
+            listed = context.make_array(signature.args[1])(context, builder, rows)
+            first, stop = k.type(0), listed.nitems
+        else:
+            listed, (first, stop) = None, cgutils.unpack_tuple(builder, rows)
+        whole = builder.icmp_signed("==", by_column, by_column.type(4))
+        with builder.if_then(whole):
+            outside, inside = [], []
+            for lane in map(k.type, range(WIDTH)):
+                row = builder.add(first, lane)
+                row = builder.select(builder.icmp_signed("<", row, stop), row, builder.sub(stop, stop.type(1)))
+                row = builder.load(builder.gep(listed.data, [row])) if listed else row
+                start = builder.gep(array.data, [k])
+                outside.append(cgutils.pointer_add(builder, start, builder.mul(row, by_row), _FLOATS.as_pointer()))
+                inside.append(
+                    _address(context, builder, (signature.args[3], types.intp), (block, builder.add(k, lane)))
+                )
+            sources, targets = (outside, inside) if inward else (inside, outside)
+            vectors = _transposed(builder, [builder.load(pointer, align=4, typ=_FLOATS) for pointer in sources])
+            for vector, pointer in reversed([*zip(vectors, targets, strict=True)]):  # a repeated row's own lane is last
+                builder.store(vector, pointer, align=4)
+        return whole
+
+    return intrinsic(lambda _typing, array, rows, k, block: (types.boolean(array, rows, types.intp, block), lower))
+
+
+_square_in, _square_out = _square_mover(inward=True), _square_mover(inward=False)
+
+
+@subroutine
 def load_rows(source: np.ndarray, first: int, stop: int, block: np.ndarray) -> None:
     """Transpose the (n, k) rows from `first` into a (k or more, WIDTH) block. Lanes past `stop` repeat the last row."""
-    for lane in range(WIDTH):
-        row = min(first + lane, stop - 1)
-        for k in range(source.shape[1]):
-            block[k, lane] = source[row, k]
+    done, size = 0, source.shape[1]
+    while size >= WIDTH and done < size and _square_in(source, (first, stop), min(done, size - WIDTH), block):
+        done += WIDTH
+    for k in range(done, size):
+        for lane in range(WIDTH):
+            block[k, lane] = source[min(first + lane, stop - 1), k]
 
 
-@inlined
+@subroutine
 def store_rows(block: np.ndarray, first: int, stop: int, target: np.ndarray) -> None:
     """The reverse of `load_rows`."""
-    for lane in range(min(WIDTH, stop - first)):
-        for k in range(target.shape[1]):
+    done, size = 0, target.shape[1]
+    while size >= WIDTH and done < size and _square_out(target, (first, stop), min(done, size - WIDTH), block):
+        done += WIDTH
+    for k in range(done, size):
+        for lane in range(min(WIDTH, stop - first)):
             target[first + lane, k] = block[k, lane]
 
 
 @subroutine
 def gather_rows(source: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
-    """As `load_rows`, of up to WIDTH chosen rows."""
-    for lane in range(WIDTH):
-        row = source[rows[min(lane, len(rows) - 1)]]
-        for k in range(len(row)):
-            block[k, lane] = row[k]
+    """As `load_rows`, of up to WIDTH chosen rows: contiguous int64."""
+    done, size = 0, source.shape[1]
+    while size >= WIDTH and done < size and _square_in(source, rows, min(done, size - WIDTH), block):
+        done += WIDTH
+    for k in range(done, size):
+        for lane in range(WIDTH):
+            block[k, lane] = source[rows[min(lane, len(rows) - 1)], k]
 
 
 @subroutine
 def scatter_rows(block: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
     """The reverse of `gather_rows`."""
-    for lane in range(len(rows)):
-        row = target[rows[lane]]
-        for k in range(len(row)):
-            row[k] = block[k, lane]
+    done, size = 0, target.shape[1]
+    while size >= WIDTH and done < size and _square_out(target, rows, min(done, size - WIDTH), block):
+        done += WIDTH
+    for k in range(done, size):
+        for lane in range(len(rows)):
+            target[rows[lane], k] = block[k, lane]

@@ -11,21 +11,22 @@ import numpy as np
 from tovs_kernels.column import (
     ABOVE_CLOUD,
     CLOUD_AMOUNT,
+    COOLING_STEP,
     COSMIC,
     CURVE,
     INVERSE_KELVIN,
     KELVIN,
-    LOG_PRESSURE,
-    LOG_WATER,
+    PRESSURE_STEP,
     SKIN_TEMPERATURE,
     SLOPE,
     TILT,
+    WATER_STEP,
     WET_TILT,
     Column,
     Optics,
 )
 from tovs_kernels.jit import inlined, subroutine
-from tovs_kernels.lanes import Lanes, exp, full, get, log, maximum, put, sqrt
+from tovs_kernels.lanes import LOG2_E, Lanes, bounded_exp2, exp, full, get, log, maximum, put, sqrt
 
 # The other slots of Column.tape: a layer's transmittance, B at its foot, and the sky's radiance there less B
 PASSING, SOURCE, SKY = range(4, 7)
@@ -62,14 +63,16 @@ def inverse_planck(constants: np.ndarray, c: int, radiance: Lanes) -> Lanes:
 
 
 @inlined
-def skew(optics: Optics, air: np.ndarray, c: int, k: int) -> Lanes:
+def skew(air: np.ndarray, k: int, tilt: Lanes, curvature: Lanes, wet_tilt: Lanes) -> Lanes:
     """How much lower than by depth alone a layer radiates: B is curved in T, and the absorber is not spread evenly."""
-    constants, log_p = optics.constants, optics.grid[LOG_PRESSURE]
     return (
-        constants[c, TILT] * (log_p[k] - log_p[k - 1])
-        + constants[c, SLOPE] * np.float32(1 / 12) * (get(air, INVERSE_KELVIN, k) - get(air, INVERSE_KELVIN, k - 1))
-        + constants[c, WET_TILT] * (get(air, LOG_WATER, k) - get(air, LOG_WATER, k - 1))
+        tilt * get(air, PRESSURE_STEP, k) + curvature * get(air, COOLING_STEP, k) + wet_tilt * get(air, WATER_STEP, k)
     )
+
+
+@inlined
+def skew_terms(constants: np.ndarray, c: int) -> tuple[Lanes, Lanes, Lanes]:
+    return full(constants[c, TILT]), full(constants[c, SLOPE] / 12), full(constants[c, WET_TILT])
 
 
 @subroutine
@@ -78,33 +81,40 @@ def radiances(optics: Optics, column: Column, levels: int, taping: bool) -> None
     air, constants, tape = column.air, optics.constants, column.tape
     skin, amount = get(column.scalars, SKIN_TEMPERATURE), get(column.scalars, CLOUD_AMOUNT)
     for c in range(len(constants)):
-        source = planck(constants, c, get(air, KELVIN, 0), get(air, INVERSE_KELVIN, 0))
-        tau = exp(-get(column.depth, c, 0))
+        # The exponentials have loops of their own: short chains of dependence let the processor overlap the levels.
+        own = tape[c if taping else 0]
+        if constants[c, SLOPE] == 0:
+            for k in range(levels):
+                put(own, SOURCE, k, get(air, KELVIN, k))
+        else:
+            slope, curve = full(constants[c, SLOPE] * LOG2_E), full(constants[c, CURVE] * LOG2_E)
+            for k in range(levels):
+                inverse = get(air, INVERSE_KELVIN, k)
+                put(own, SOURCE, k, 1 / (bounded_exp2(inverse * (slope + inverse * curve)) - 1))
+        for k in range(levels):
+            put(own, PASSING, k, bounded_exp2(get(column.depth, c, k) * -LOG2_E))
+
+        tilt, curvature, wet_tilt = skew_terms(constants, c)
+        source, tau = get(own, SOURCE, 0), get(own, PASSING, 0)
         sky = (constants[c, COSMIC] - source) * tau
         clear = overcast = source
         put(column.transmittance, c, 0, tau)
         put(column.emission, c, 0, source)
-        if taping:
-            put(tape, c, 0, PASSING, tau)
-            put(tape, c, 0, SOURCE, source)
-            put(tape, c, 0, SKY, sky)
+        put(own, SKY, 0, sky)
         for k in range(1, levels):
-            depth = get(column.depth, c, k)
-            passing = exp(-depth)
-            foot = planck(constants, c, get(air, KELVIN, k), get(air, INVERSE_KELVIN, k))
+            depth, passing, foot = get(column.depth, c, k), get(own, PASSING, k), get(own, SOURCE, k)
             change, source = foot - source, foot
-            middle, lean = 0.5 + depth * (H1 + depth * H2), skew(optics, air, c, k)
-            emission = tau * change * (passing + (1 - passing) * (middle + lean))
-            sky = sky * passing - change * (passing + (1 - passing) * (middle - lean))
+            absorbed = change - change * passing
+            even = change - absorbed * (0.5 - depth * (H1 + depth * H2))
+            lean = absorbed * skew(air, k, tilt, curvature, wet_tilt)
+            emission = tau * (even + lean)
+            sky = sky * passing - (even - lean)
             tau = maximum(tau * passing, 1e-12)  # never subnormal, which is slow
             clear += emission
             overcast += emission * get(air, ABOVE_CLOUD, k)
             put(column.transmittance, c, k, tau)
             put(column.emission, c, k, emission)
-            if taping:
-                put(tape, c, k, PASSING, passing)
-                put(tape, c, k, SOURCE, source)
-                put(tape, c, k, SKY, sky)
+            put(own, SKY, k, sky)
         emissivity = get(column.emissivity, c)
         clear += tau * (emissivity * (planck(constants, c, skin, 1 / skin) - source) + (1 - emissivity) * sky)
         if constants[c, SLOPE] == 0:  # the microwave does not see the cloud

@@ -8,22 +8,35 @@ REACH = 0.7  # a spot may lie this many steps beyond the last view of a swath
 EXTRAPOLATION = 0.4  # and values follow their trend for this many
 
 
+@inlined
+def _wrapped(index: int, size: int) -> tuple[int, int]:
+    """The index and the next, on a circle."""
+    if not 0 <= index < size:
+        index %= size
+    return index, index + 1 if index + 1 < size else 0
+
+
+@inlined
+def _between(table: np.ndarray, a: int, a_next: int, share: np.float32, b: int, c: int, k: int) -> np.float32:
+    return table[a, b, c, k] + share * (table[a_next, b, c, k] - table[a, b, c, k])
+
+
 @kernel
 def look_up(start: int, stop: int, table: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
     """Interpolate an (a, b, c, k) table at (n, 3) fractional indices into (n, k). Indices wrap round."""
-    one = np.float32(1)
     for n in range(start, stop):
         a, b, c = int(np.floor(index[n, 0])), int(np.floor(index[n, 1])), int(np.floor(index[n, 2]))
         x, y, z = np.float32(index[n, 0] - a), np.float32(index[n, 1] - b), np.float32(index[n, 2] - c)
-        row = out[n]
-        row[:] = 0
-        for corner in range(8):
-            i, j, m = corner >> 2, (corner >> 1) & 1, corner & 1
-            weight = (x if i else one - x) * (y if j else one - y) * (z if m else one - z)
-            if weight != 0:
-                values = table[(a + i) % table.shape[0], (b + j) % table.shape[1], (c + m) % table.shape[2]]
-                for k in range(len(row)):
-                    row[k] += weight * values[k]
+        a, a_next = _wrapped(a, table.shape[0])
+        b, b_next = _wrapped(b, table.shape[1])
+        c, c_next = _wrapped(c, table.shape[2])
+        for k in range(out.shape[1]):
+            near = _between(table, a, a_next, x, b, c, k)
+            out[n, k] = near + y * (_between(table, a, a_next, x, b_next, c, k) - near)
+        if z != 0:
+            for k in range(out.shape[1]):
+                near = _between(table, a, a_next, x, b, c_next, k)
+                out[n, k] += z * (near + y * (_between(table, a, a_next, x, b_next, c_next, k) - near) - out[n, k])
 
 
 @inlined

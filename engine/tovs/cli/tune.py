@@ -33,14 +33,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.output} is one of the inputs")
     bias = tune(iter_orbits(arguments.inputs), arguments.background or read_sondes(arguments.sondes), arguments.tables)
     bias.to_netcdf(arguments.output)
-    print(
-        f"{'satellite':<10}{'channel':<11}{'nadir K':>8}{'left K':>8}{'right K':>8}{'error K':>8}{'spread K':>9}{'boxes':>8}"
-    )
+    print("satellite channel    nadir K   left K  right K  error K spread K    boxes")
     for e, across in enumerate(bias.scan_bias):
-        print(
-            f"{bias.satellite[e]:<10}{bias.channel[e]:<11}{across[len(across) // 2]:8.2f}{across[0]:8.2f}{across[-1]:8.2f}"
-            f"{bias.standard_error[e]:8.2f}{bias.departure_spread[e]:9.2f}{bias.count[e]:8d}"
-        )
+        kelvins = across[len(across) // 2], across[0], across[-1], bias.standard_error[e], bias.departure_spread[e]
+        print(f"{bias.satellite[e]:<10}{bias.channel[e]:<9}", *(f"{k:8.2f}" for k in kelvins), f"{bias.count[e]:8d}")
     if arguments.sondes:
         _log.warning("Radiosondes end by 10 hPa: channels that see higher are tied to the climatology there.")
     _log.info("wrote %s", arguments.output)

@@ -36,7 +36,7 @@ class Solution:
 
 def solve(boxes: Boxes, place: Place, prior: Prior, attempted: np.ndarray, settings: Settings) -> Solution:
     radiometer = load_radiometer(boxes.orbit.satellite, usable(boxes.orbit.channels), settings.tables)
-    problem, traits, count = _problem(boxes, place, prior, radiometer), _traits(radiometer), len(boxes)
+    problem, traits, count = _problem(boxes, place, prior, radiometer), channel_traits(radiometer), len(boxes)
     nuisance = np.zeros((count, NUISANCES), np.float32)
     nuisance[:, SOLID] = np.where(place.sea[0] < FREEZING_SEA, 1, place.land_fraction)
     nuisance[:, LOG_CLOUD_TOP], nuisance[:, AMOUNT] = np.log(400), prior.cloud_amount
@@ -88,7 +88,8 @@ def _problem(boxes: Boxes, place: Place, prior: Prior, radiometer: Radiometer) -
     return Problem(*(np.require(array, np.float32, ["C", "W"]) for array in arrays))
 
 
-def _traits(radiometer: Radiometer) -> np.ndarray:
+def channel_traits(radiometer: Radiometer) -> np.ndarray:
+    """As `tovs_kernels.all_sky` lays them out."""
     bands, channels = radiometer.bands, radiometer.channels
     unit = C1 * bands.wavenumber**3
     noise = radiometer.noise(250.0) * np.where(radiometer.microwave, 1, bands.slope(np.float32(250)) / unit)
