@@ -22,7 +22,7 @@ def nadir_boxes(orbit: Orbit, settings: Settings) -> Boxes:
     if "hirs" not in SATELLITES[orbit.satellite].sensors:
         raise CoverageError(f"{settings.method} is a method for TOVS, which {orbit.satellite} did not carry")
     if not (settings.bias or METHODS[settings.method].space_correction):  # else the pipeline has removed them
-        orbit = remove_side_lobes(orbit)
+        orbit = remove_side_lobes(orbit, symmetric=False)
     return make_boxes(limb_correct(orbit, settings.tables), str(settings.box))
 
 

@@ -20,7 +20,7 @@ def fit_limb(sample: Sample, satellite: str) -> dict[str, np.ndarray]:
     clouds = draw_clouds(sample.air, 1, rng)
     clouds = replace(clouds, amount=clouds.amount * (rng.random((len(sample), 1, 1)) < 0.5))
     land = sample.land_fraction > 0.5
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name in SATELLITES[satellite].sensors:
         instrument = INSTRUMENTS[name]
         radiometer = load_radiometer(satellite, instrument.channels)
