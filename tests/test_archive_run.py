@@ -293,13 +293,13 @@ def test_a_terminal_gets_a_bar_and_the_warnings_of_workers(archive, reference, t
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
     shown = b""
-    with started(*sorted(archive.glob("hirs0[0-3].gz")), "-o", tmp_path, stderr=theirs, env=environment) as process:
+    with started(*sorted(archive.glob("hirs0?.gz")), "-o", tmp_path, stderr=theirs, env=environment) as process:
         os.close(theirs)
         with os.fdopen(ours, "rb", 0) as terminal, contextlib.suppress(OSError):  # the end of a terminal is an error
             while chunk := terminal.read(4096):
                 shown += chunk
         assert process.wait() == 0
-    assert b"\x1b[" in shown and b"4/4" in shown and b"orbits/s, 0:00:00 left" in shown
+    assert b"\x1b[" in shown and b"10/10" in shown and b"orbits/s, 0:00:00 left" in shown
     for orbit in report(tmp_path)["orbits"]:
         assert f"{orbit['output']}: {orbit['warnings'][0]}".encode() in shown  # that there is no MSU
 

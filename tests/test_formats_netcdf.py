@@ -100,6 +100,13 @@ for read, path in (tovs.read, "swath.nc"), (tovs.read_soundings, "soundings.nc")
     assert (done.stdout.count("an HDF5 heap is damaged"), done.stderr) == (3, "")
 
 
+def test_a_damaged_header_of_a_variable_is_caught_by_its_checksum(tmp_path):
+    made_up([0], [0]).to_netcdf(tmp_path / "x")
+    (tmp_path / "x").write_bytes((tmp_path / "x").read_bytes().replace(b"skin temperature", b"skim temperature"))
+    with pytest.raises(FormatError, match="checksum"):
+        tovs.read_soundings(tmp_path / "x")
+
+
 def test_a_variable_that_claims_a_vast_size_is_not_read(tmp_path):
     with h5netcdf.File(tmp_path / "x", "w") as file:
         file.dimensions = {"n": 10**6, "m": 10**6}

@@ -22,6 +22,7 @@ from tovs.storage import StrPath, write_atomically
 HDF5_MAGIC, CLASSIC_MAGIC = b"\x89HDF\r\n\x1a\n", b"CDF"
 TIME_UNITS = "milliseconds since 1970-01-01 00:00:00"
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.%10d"
+_CHECKSUMMED = "v108", "v108"  # in the older layout, one bad bit in a header can make a reader allocate gigabytes
 _HEAP_MAGIC = b"GCOL\x01\0\0\0"
 _LARGEST_READ = 2**28  # values at once, unless the file has as many bytes; an hour of ERA5 temperature has 38 million
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
@@ -75,7 +76,13 @@ def write(path: StrPath, dataset: Dataset) -> None:
     sizes = {name: size for v in variables.values() for name, size in zip(v.dimensions, v.shape, strict=True)}
     room = sum(np.asarray(v.values).nbytes for v in variables.values()) + 2**18
     with h5py.File(
-        uuid.uuid4().hex, "w", driver="core", backing_store=False, block_size=room, track_order=True
+        uuid.uuid4().hex,
+        "w",
+        driver="core",
+        backing_store=False,
+        block_size=room,
+        track_order=True,
+        libver=_CHECKSUMMED,
     ) as file:
         _set_attributes(file, dataset.attributes)
         stored = {name: _create(file, name, variable) for name, variable in variables.items()}

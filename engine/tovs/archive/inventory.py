@@ -20,7 +20,7 @@ from tovs.storage import StrPath
 MINUTE = 60_000  #: all times in this package are ms since 1970
 LONGEST_ORBIT = 150 * MINUTE  #: a file that spans more is a stream; Level 1b files span up to about 115 minutes
 _LONGEST_GAP = 20 * MINUTE  # over a longer gap in a stream, an equator crossing could be missed
-_MOST_KEPT = 32 * 2**20  # bytes, unpacked
+_MOST_KEPT = 40 * 2**20  # bytes, unpacked
 
 #: The names of what a run writes.
 SOUNDINGS_NAME = re.compile(r"soundings_(?P<satellite>[a-z0-9-]+)_\d{8}T\d{6}\.nc")

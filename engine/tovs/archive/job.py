@@ -65,10 +65,11 @@ class Job:
         replace(soundings, attributes=attributes).to_netcdf(self.folder / orbit.name)
         return summary
 
-    def import_method(self) -> None:
+    def warm_up(self) -> None:
         """Something useful for a worker to do while it waits for another to compile the kernels."""
         for module in ("h5py", "tovs.pipeline", f"tovs.methods.{METHODS[self.settings.method].module}"):
             importlib.import_module(module)
+        importlib.import_module("tovs_kernels.lanes").blocks(1)  # Numba sets itself up on the first call of any kernel
 
 
 def _summarise(soundings: Soundings, loaded: LoadedOrbit) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from tovs.threads import available_cores
 Progress = Callable[[str, int, int, str], None]
 
 # Up to this many are done sooner than a worker starts.
-_FEW_FILES, _FEW_ORBITS = 12, 2
+_FEW_FILES, _FEW_ORBITS = 16, 8
 _KILLER = "every worker that tried it died"
 
 _log = logging.getLogger(__name__)
@@ -178,7 +178,7 @@ def _outcomes(
     if isinstance(pool, LocalPool):
         cores, pool.size = pool.size, min(pool.size, len(orbits) - 1)
         job = replace(job, threads=cores // pool.size)
-    pool.prepare(job.import_method)
+    pool.prepare(job.warm_up)
     yield from pool.map(job, orbits[:1])  # alone, so that one worker fills the cache of compiled kernels for all
     yield from pool.map(job, orbits[1:])
 
