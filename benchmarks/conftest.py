@@ -24,7 +24,7 @@ def report():
 
 @pytest.fixture(scope="session")
 def unit():
-    """A function that measures the yardstick now, in seconds. The machine's speed drifts, so each figure has its own."""
+    """A function that measures the yardstick now, in seconds. Speed drifts, so each figure has its own."""
     work = yardstick.workload()
 
     def measure():

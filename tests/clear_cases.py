@@ -1,4 +1,4 @@
-"""Clear night-time boxes, solved by the project's kernel and by pyOptimalEstimation. Tests and benchmarks share these."""
+"""Clear night-time boxes, solved by the project's kernel and by pyOptimalEstimation."""
 
 import contextlib
 import io
@@ -67,7 +67,8 @@ class ClearCases:
         noise = radiometer.noise(observed) * np.where(
             radiometer.microwave, 1, self.problem.given[row, all_sky.QUIETNESS]
         )
-        return noise**2 + model_error(radiometer.channels) ** 2 + DISTRUST * self.answer.residual[row] ** 2
+        distrust = DISTRUST * self.answer.residual[row] ** 2 * ~np.isin(radiometer.channels, ["msu-1", "msu-2"])
+        return noise**2 + model_error(radiometer.channels) ** 2 + distrust
 
     def by_peer(self, row):
         """The profile vector and its standard error, from the whole prior covariance and finite differences."""

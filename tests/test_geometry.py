@@ -30,6 +30,21 @@ def test_the_msu_lands_on_the_right_hirs_spots_all_round_the_globe(swaths):
     assert np.nanmax(kilometres[2:-2]) < 15
 
 
+def test_sharpening_restores_a_wave_that_interpolation_flattens(swaths):
+    hirs, msu = swaths
+
+    def wave(swath):
+        return np.sin(2 * np.pi * swath.latitude / 15)
+
+    blurred = replace(msu, brightness_temperature=(250 + 0.986 * wave(msu))[..., None].repeat(4, axis=2))  # by the beam
+    middle = (abs(hirs.latitude) < 50) & (abs(np.arange(56) - 27.5) < 10)
+    plain, sharp = (
+        collocate([hirs, blurred], sharpen).brightness_temperature[middle, 20] - 250 for sharpen in (False, True)
+    )
+    assert np.nanstd(plain) / wave(hirs)[middle].std() < 0.96
+    assert np.nanstd(sharp) / wave(hirs)[middle].std() == pytest.approx(1, abs=0.015)
+
+
 def test_nothing_is_interpolated_across_a_gap_in_the_msu(swaths):
     hirs, msu = swaths
     orbit = collocate([hirs, msu.select(np.r_[:100, 120 : len(msu.time)])])

@@ -21,10 +21,7 @@ _log = logging.getLogger(__name__)
 
 def prepare_orbit(swaths: Sequence[Swath], settings: Settings) -> Orbit:
     """Collocated and corrected radiances, as the method takes them."""
-    swaths = by_instrument(swaths)
-    if methods.METHODS[settings.method].space_correction or settings.bias:
-        swaths = remove_space_view(swaths)
-    orbit = collocate(swaths)
+    orbit = collocate(remove_space_view(by_instrument(swaths)), methods.METHODS[settings.method].sharpen)
     if settings.bias:
         from tovs.prepare.bias import read_bias
 

@@ -12,7 +12,7 @@ mixing ratio, w = s q, W the pressure-weighted mean of w down to the layer's foo
 import numpy as np
 
 from tovs_kernels.column import CO2, KELVIN, MASS_SHARE, MIDDLE_WATER, OZONE, PRESSURE, WATER, Column, Optics
-from tovs_kernels.jit import subroutine
+from tovs_kernels.jit import Switch, subroutine
 from tovs_kernels.lanes import clip, full, get, put, sqrt, where
 
 PREDICTORS = 19
@@ -24,7 +24,7 @@ BY_KELVIN, BY_WATER, BY_KELVIN_PATH, BY_WATER_PATH = range(4)
 
 
 @subroutine
-def optical_depths(optics: Optics, column: Column, levels: int, taping: bool) -> None:
+def optical_depths(optics: Optics, column: Column, levels: int, taping: Switch) -> None:
     """Fill `column.depth` from `column.air`."""
     air, depth, tape, coefficients = column.air, column.depth, column.tape, optics.coefficients
     co2 = (get(column.scalars, CO2) - CO2_CENTRE) * (1 / CO2_SCALE)

@@ -11,7 +11,7 @@ import numpy as np
 from tovs_kernels.adjoint import BY_CLOUD_AMOUNT, BY_EMISSIVITY, BY_LOG_CLOUD_PRESSURE, BY_SKIN, derivatives
 from tovs_kernels.column import CLOUD_AMOUNT, CLOUD_PRESSURE, SKIN_TEMPERATURE, SLOPE, Column, Optics
 from tovs_kernels.forward import transfer
-from tovs_kernels.jit import inlined, kernel, subroutine
+from tovs_kernels.jit import Switch, inlined, kernel, subroutine
 from tovs_kernels.lanes import WIDTH, Lanes, any_lane, blocks, clip, exp, full, get, is_number, log, put, where
 from tovs_kernels.radiance import inverse_planck, planck, planck_slope
 from tovs_kernels.sky import slice_cloud, sunlight
@@ -63,7 +63,7 @@ def new_view(channels: int, profile: int) -> View:
 
 
 @subroutine
-def run_transfer(optics: Optics, traits: np.ndarray, view: View, column: Column, taping: bool) -> int:
+def run_transfer(optics: Optics, traits: np.ndarray, view: View, column: Column, taping: Switch) -> int:
     """Put the state into the column, and compute its thermal radiances."""
     count, skin = len(column.temperature), len(view.profile) - 1
     for k in range(count):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tovs_kernels.jit import inlined, kernel, subroutine
+from tovs_kernels.jit import Switch, inlined, kernel, subroutine
 from tovs_kernels.lanes import (
     WIDTH,
     any_lane,
@@ -84,7 +84,7 @@ class Column(NamedTuple):
 
 
 @kernel
-def new_column(optics: Optics, profile_levels: int, for_jacobian: bool) -> Column:
+def new_column(optics: Optics, profile_levels: int, for_jacobian: Switch) -> Column:
     levels, channels = optics.coefficients.shape[:2]
     taped = channels if for_jacobian else 1
     return Column(

@@ -27,7 +27,7 @@ from tovs_kernels.all_sky import (
 )
 from tovs_kernels.column import CO2, PRESSURE, SURFACE_PRESSURE, Optics, new_column
 from tovs_kernels.hydrostatics import saturation, stabilise
-from tovs_kernels.jit import kernel, subroutine
+from tovs_kernels.jit import Switch, kernel, subroutine
 from tovs_kernels.lanes import (
     WIDTH,
     blocks,
@@ -106,7 +106,7 @@ class _Work(NamedTuple):
 
 
 @subroutine
-def _project(to_modes: np.ndarray, scaled: bool, view: View, work: _Work) -> int:
+def _project(to_modes: np.ndarray, scaled: Switch, view: View, work: _Work) -> int:
     """Fill G and C, and return the number of columns of G."""
     size, modes = len(view.profile), len(to_modes) * TILE
     for c in range(len(work.g)):
@@ -125,7 +125,8 @@ def _update(optics: Optics, statistics: Statistics, view: View, work: _Work) -> 
     size, levels, channels = len(view.profile), statistics.layers.shape[1], len(work.g)
     for c in range(channels):
         miss = where(is_number(get(view.observed, c)), get(view.observed, c) - get(view.computed, c), 0)
-        put(work.variance, c, get(view.variance, c) + DISTRUST * miss * miss)
+        ground = get(view.jacobian, c, size + SOLID)  # a misfit that the emissivity can explain is no outlier
+        put(work.variance, c, get(view.variance, c) + DISTRUST * maximum(miss * miss - ground * ground, 0))
     columns = _project(statistics.to_modes, np.bool_(True), view, work)
     for i in range(size):
         put(work.change, i, get(view.profile, i) - get(work.mean, i))

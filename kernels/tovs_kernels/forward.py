@@ -5,13 +5,13 @@ import numpy as np
 from tovs_kernels.absorption import OPAQUE, optical_depths
 from tovs_kernels.adjoint import SCALAR_DERIVATIVES, derivatives
 from tovs_kernels.column import MASS_SHARE, Column, Optics, Scene, load_scene, new_column, settle
-from tovs_kernels.jit import kernel, subroutine
+from tovs_kernels.jit import Switch, kernel, subroutine
 from tovs_kernels.lanes import WIDTH, blocks, full, get, load_rows, minimum, put, store_rows
 from tovs_kernels.radiance import inverse_planck, radiances
 
 
 @subroutine
-def transfer(optics: Optics, column: Column, taping: bool) -> int:
+def transfer(optics: Optics, column: Column, taping: Switch) -> int:
     """The whole forward pass for a loaded block. Returns the number of levels in use."""
     levels = settle(optics, column)
     optical_depths(optics, column, levels, taping)

@@ -18,11 +18,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Callers pass `np.bool_(True)`: for a plain constant, Numba would compile the function again for each value.
+Switch = bool | np.bool_
+
+_numba: Any = numba  # its settings and options are not typed
 _log = logging.getLogger("tovs_kernels")
 _PACKAGE = Path(__file__).parent
 
@@ -39,27 +44,27 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit the lock from a 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: on first use, without the GIL, cached on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _numba.njit(**_OPTIONS)(function)
     root = _cache_root()
-    if root is not None and not numba.config.DISABLE_JIT:
+    if root is not None and not _numba.config.DISABLE_JIT:
         folder = root / _digest(Path(function.__code__.co_filename))
         with global_compiler_lock, contextlib.suppress(RuntimeError):  # Numba found nowhere to write
-            configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            configured, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
             try:
                 dispatcher._cache = _LockedCache(function)
             finally:
-                numba.config.CACHE_DIR = configured
+                _numba.config.CACHE_DIR = configured
     return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function that only other compiled functions call, into each of them."""
-    return cast(Function, numba.njit(forceinline=True, **_SUBROUTINE)(function))
+    return cast(Function, _numba.njit(forceinline=True, **_SUBROUTINE)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only other compiled functions call. It may not allocate or return arrays."""
-    return cast(Function, numba.njit(**_SUBROUTINE)(function))
+    return cast(Function, _numba.njit(**_SUBROUTINE)(function))
 
 
 # Without Numba's runtime, passing an array costs no atomic reference count.

@@ -67,7 +67,7 @@ def _define(function: Any, operands: tuple[Any, ...], result: Any, emit: Callabl
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *(_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
 
-    typers = {
+    typers: dict[int, Callable[..., Any]] = {
         1: lambda a: result if accepts((a,)) else None,
         2: lambda a, b: result if accepts((a, b)) else None,
         3: lambda a, b, c: result if accepts((a, b, c)) else None,

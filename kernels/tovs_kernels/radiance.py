@@ -25,7 +25,7 @@ from tovs_kernels.column import (
     Column,
     Optics,
 )
-from tovs_kernels.jit import inlined, subroutine
+from tovs_kernels.jit import Switch, inlined, subroutine
 from tovs_kernels.lanes import LOG2_E, Lanes, bounded_exp2, exp, full, get, log, maximum, put, sqrt
 
 # The other slots of Column.tape: a layer's transmittance, B at its foot, and the sky's radiance there less B
@@ -76,7 +76,7 @@ def skew_terms(constants: np.ndarray, c: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @subroutine
-def radiances(optics: Optics, column: Column, levels: int, taping: bool) -> None:
+def radiances(optics: Optics, column: Column, levels: int, taping: Switch) -> None:
     """From `column.air` and `column.depth`: transmittance, emission, clear, overcast and brightness."""
     air, constants, tape = column.air, optics.constants, column.tape
     skin, amount = get(column.scalars, SKIN_TEMPERATURE), get(column.scalars, CLOUD_AMOUNT)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NotRequired, TypedDict, Unpack
+from typing import Any, NotRequired, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,7 +114,7 @@ class ForwardModel:
             given[name] = _shaped(name, values, count, len(self.channels))
         for name in given:
             given[name] = _in_range(name, given[name], given["surface_pressure"])
-        full = self._defaults | {"cloud_amount": "cloud_top_pressure" in given} | given
+        full: dict[str, Any] = self._defaults | {"cloud_amount": "cloud_top_pressure" in given} | given
         air = Atmosphere(*(np.asarray(full[name]) for name in (*_REQUIRED[:2], "ozone", *_REQUIRED[2:])))
         scene = self._radiometer.scene(air, *(full[name] for name in list(_RANGES)[6:]))
         if "liquid_water" not in given:
@@ -127,7 +127,7 @@ def _array(name: str, values: object) -> np.ndarray:
         if np.iscomplexobj(values):  # type: ignore[arg-type]
             raise TypeError("it is complex")
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float32).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float32), np.nan)
         with np.errstate(over="ignore"):
             return np.asarray(values, np.float32)
     except (TypeError, ValueError) as error:

@@ -16,10 +16,10 @@ class Bands:
     b: np.ndarray  #: K
     c: np.ndarray
 
-    def radiance(self, kelvin: np.ndarray) -> np.ndarray:
+    def radiance(self, kelvin: np.ndarray | np.floating) -> np.ndarray:
         return C1 * self.wavenumber**3 / np.expm1(C2 * self.wavenumber / (self.b + self.c * kelvin))
 
-    def slope(self, kelvin: np.ndarray) -> np.ndarray:
+    def slope(self, kelvin: np.ndarray | np.floating) -> np.ndarray:
         """dB/dT."""
         effective = self.b + self.c * kelvin
         exponent = C2 * self.wavenumber / effective

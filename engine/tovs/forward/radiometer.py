@@ -61,7 +61,9 @@ class Radiometer:
             scalars[:, i] = values
         secant = 1 / np.cos(np.radians(np.asarray(zenith, np.float32)))
         return Scene(
-            *(_dense(profile, (count, LEVELS)) for profile in (air.temperature, air.humidity, air.ozone)),
+            _dense(air.temperature, (count, LEVELS)),
+            _dense(air.humidity, (count, LEVELS)),
+            _dense(air.ozone, (count, LEVELS)),
             scalars,
             _dense(secant[:, None] if secant.ndim == 1 else secant, (count, len(self.views))),
             _dense(emissivity, (count, len(self.channels))),

@@ -28,17 +28,17 @@ class Method:
     base_levels: tuple[float, ...] = ()
     background: bool = False  #: takes a background although it has no guesses
     averaging_kernels: bool = False
-    space_correction: bool = False  #: wants the MSU's view of space removed first
+    sharpen: bool = False  #: wants the MSU's blur undone as it is interpolated
 
 
 METHODS = {
-    "optimal": Method("optimal", background=True, averaging_kernels=True, space_correction=True),
+    "optimal": Method("optimal", background=True, averaging_kernels=True, sharpen=True),
     "wisconsin-1986": Method("wisconsin", guesses=("regression", "zonal", "regional")),
     "export-1981": Method("export", guesses=GUESSES),
     "ness-1979": Method("ness", boxes=("9x7", "3x3", "1x1")),
     "sirs-1974": Method("sirs", boxes=("8x8", "9x7", "3x3"), guesses=("zonal", "regional")),
-    "minimum-information": Method("minimum_information", guesses=GUESSES, steps=GUPTA_STEPS, space_correction=True),
-    "gupta-1978": Method("gupta", guesses=GUESSES, steps=GUPTA_STEPS, space_correction=True),
+    "minimum-information": Method("minimum_information", guesses=GUESSES, steps=GUPTA_STEPS),
+    "gupta-1978": Method("gupta", guesses=GUESSES, steps=GUPTA_STEPS),
     "cook-1975": Method("cook", boxes=("9x7", "3x3", "1x1"), base_levels=(100, 50, 10), background=True),
 }
 

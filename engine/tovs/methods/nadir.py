@@ -9,9 +9,8 @@ from tovs.ancillary.surface import INFRARED_EMISSIVITY
 from tovs.errors import CoverageError
 from tovs.forward.radiometer import Radiometer, load_radiometer
 from tovs.instruments import SATELLITES, roles
-from tovs.methods import METHODS
 from tovs.prepare.boxes import make_boxes
-from tovs.prepare.limb import limb_correct, remove_side_lobes
+from tovs.prepare.limb import limb_correct
 from tovs.records import Atmosphere, Boxes, Orbit
 from tovs.settings import Settings
 from tovs_kernels.column import Scene
@@ -21,8 +20,6 @@ def nadir_boxes(orbit: Orbit, settings: Settings) -> Boxes:
     """Plain means of the limb-corrected views."""
     if "hirs" not in SATELLITES[orbit.satellite].sensors:
         raise CoverageError(f"{settings.method} is a method for TOVS, which {orbit.satellite} did not carry")
-    if not (settings.bias or METHODS[settings.method].space_correction):  # else the pipeline has removed them
-        orbit = remove_side_lobes(orbit, symmetric=False)
     return make_boxes(limb_correct(orbit, settings.tables), str(settings.box))
 
 

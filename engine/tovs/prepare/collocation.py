@@ -8,7 +8,7 @@ from tovs.ancillary.surface import terrain
 from tovs.errors import InputError
 from tovs.formats.screening import screen
 from tovs.geometry import solar_zenith, unit_vectors, zenith_from_scan
-from tovs.instruments import INSTRUMENTS, SATELLITES, channel_names
+from tovs.instruments import INSTRUMENTS, SATELLITES, Instrument, channel_names
 from tovs.prepare.merge import merge_swaths
 from tovs.records import Orbit, Swath
 from tovs.threads import spread
@@ -26,14 +26,14 @@ def by_instrument(swaths: Sequence[Swath]) -> list[Swath]:
     return [merge_swaths(group) for group in groups if group]
 
 
-def collocate(swaths: Sequence[Swath]) -> Orbit:
+def collocate(swaths: Sequence[Swath], sharpen: bool = False) -> Orbit:
     """Put the swaths from `by_instrument` on the grid of the first, and add the ground and the sun."""
     lead, *others = swaths
     vectors = unit_vectors(lead.latitude, lead.longitude)
     mapped = {lead.instrument: (lead.brightness_temperature, _zenith(lead))}
     notes = []
     for swath in others:
-        brightness, zenith = interpolate_swath(swath, lead.time, vectors)
+        brightness, zenith = interpolate_swath(swath, lead.time, vectors, sharpen and swath.instrument == "msu")
         covered = np.isfinite(zenith[:, zenith.shape[1] // 2]).mean()
         if covered < 0.98:
             notes.append(f"{swath.instrument} covers {covered:.0%} of the orbit")
@@ -79,7 +79,9 @@ def _zenith(swath: Swath) -> np.ndarray:
     return np.where(given < 70, given, nominal.astype(np.float32))
 
 
-def interpolate_swath(swath: Swath, time: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def interpolate_swath(
+    swath: Swath, time: np.ndarray, vectors: np.ndarray, sharpen: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Brightness temperature and zenith angle at other spots.
 
     Limb darkening is close to linear in the logarithm of the secant. So that is interpolated with the same weights,
@@ -96,10 +98,21 @@ def interpolate_swath(swath: Swath, time: np.ndarray, vectors: np.ndarray) -> tu
         nearest = np.where(np.abs(middles[index] - seconds) < 3 * period, cells[index], -1)
     log_cosine = np.log(np.cos(np.radians(_zenith(swath))))
     values = np.concatenate([swath.brightness_temperature, log_cosine[..., None]], axis=2)
+    if sharpen:
+        values = _sharpened(values, joined, INSTRUMENTS[swath.instrument])
     out = np.empty((*vectors.shape[:2], values.shape[2]), np.float32)
     corners = unit_vectors(swath.latitude, swath.longitude)
     spread(sampling.collocate, len(time), vectors, nearest, corners, joined, values, out)
     return out[..., :-1], np.degrees(np.arccos(np.exp(np.minimum(out[..., -1], 0))))
+
+
+def _sharpened(values: np.ndarray, joined: np.ndarray, instrument: Instrument) -> np.ndarray:
+    """Undo, to second order, the blur of the beam and of linear interpolation, which would flatten fronts."""
+    blur = (instrument.beam_width / 2.355 / instrument.scan_step) ** 2 + 1 / 6  # their variance, in steps squared
+    curvature = np.zeros_like(values)
+    curvature[1:-1] = np.nan_to_num(np.diff(values, 2, axis=0)) * (joined[:-2] & joined[1:-1])[:, None, None]
+    curvature[:, 1:-1] += np.nan_to_num(np.diff(values, 2, axis=1))
+    return values - blur / 2 * curvature
 
 
 def _dead_channels(brightness: np.ndarray) -> np.ndarray:

@@ -34,17 +34,16 @@ def limb_correct(orbit: Orbit, tables_folder: str | None = None) -> Orbit:
     return replace(orbit, brightness_temperature=corrected.reshape(orbit.brightness_temperature.shape))
 
 
-def remove_side_lobes(orbit: Orbit, *, symmetric: bool = True) -> Orbit:
+def remove_side_lobes(orbit: Orbit) -> Orbit:
     """Take off the view of space of the TIROS-N MSU, the only one whose pattern is known (paper V, table 2).
 
-    NESS took it to be `symmetric` about nadir, which leaves the left-right bias that paper V found.
+    As NESS did, this takes it to be symmetric about nadir, which leaves the left-right bias that paper V found.
     """
     if orbit.satellite != "tiros-n" or "msu" not in orbit.instruments:
         return orbit
     msu, first = INSTRUMENTS["msu"], orbit.channels.index("msu-1")
     fraction = np.interp(INSTRUMENTS[orbit.instruments[0]].scan_angles, msu.scan_angles, MSU_SPACE_FRACTION)
-    if symmetric:
-        fraction = (fraction + fraction[::-1]) / 2
+    fraction = (fraction + fraction[::-1]) / 2
     gain = np.ones((len(fraction), len(orbit.channels)), np.float32)
     gain[:, first : first + len(msu.channels)] /= 1 - fraction[:, None]
     brightness = orbit.brightness_temperature * gain

@@ -22,7 +22,7 @@ def random_fields(vectors: np.ndarray, count: int, kilometres: tuple[float, floa
     """(n, count) smooth standard normal fields at (n, 3) unit vectors: sums of waves with lengths in the range."""
     waves, rng = 48, np.random.default_rng(seed)
     direction = rng.normal(size=(waves, 3))
-    length = np.exp(rng.uniform(*np.log(kilometres), (waves, 1)))
+    length = np.exp(rng.uniform(np.log(kilometres[0]), np.log(kilometres[1]), (waves, 1)))
     numbers = 2 * np.pi * EARTH_RADIUS / length * direction / np.linalg.norm(direction, axis=1, keepdims=True)
     phases = (vectors @ numbers.T + rng.uniform(0, 2 * np.pi, waves)).astype(np.float32)
     mixing = rng.choice([-1, 1], (2, waves, count)).astype(np.float32) / np.float32(np.sqrt(waves))

@@ -85,7 +85,7 @@ def _humidity(folder: Path, temperature: np.ndarray) -> np.ndarray:
     june = _to_grid(relative.mean(axis=3) / 100, pressure, latitude)
     summer = (1 + np.cos(np.arange(-5, 7) * np.pi / 6))[:, None, None] / 2
     humidity = (summer * june + (1 - summer) * june[:, ::-1]) * saturation_mixing_ratio(temperature, PRESSURE)
-    # The reanalysis stops at 300 hPa, and counts saturation over ice in the cold. Above, water fades to the stratosphere's.
+    # The reanalysis stops at 300 hPa, and is saturated over ice in the cold. Above, water fades to that aloft.
     humidity *= ice_saturation_ratio(temperature)
     share = np.clip(np.log(PRESSURE / 100) / np.log(3), 0, 1) ** 1.3
     aloft = STRATOSPHERIC_HUMIDITY ** (1 - share) * humidity[..., PRESSURE == 300] ** share

@@ -74,7 +74,8 @@ def fit(
         for batch, rows in enumerate(np.array_split(rng.permutation(len(inputs)), batches)):
             step = epoch * batches + batch + 1
             rate = _PEAK_RATE * min(step / 100, 1.0) * (1 - step / (epochs * batches + 1))
-            loss, slopes = gradients(layers, *(a[rows].astype(np.float32) for a in (inputs, targets, counted)), metric)
+            given, wanted, shares = (a[rows].astype(np.float32) for a in (inputs, targets, counted))
+            loss, slopes = gradients(layers, given, wanted, shares, metric)
             total += loss
             for layer, slope, m, v in zip(layers, slopes, first, second, strict=True):
                 m += 0.1 * (slope - m)

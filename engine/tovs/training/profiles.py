@@ -113,7 +113,7 @@ def _reanalysis(path: Path, rng: np.random.Generator) -> Pool:
 
 
 def _collection(dataset: netcdf.Dataset, rng: np.random.Generator) -> Pool:
-    """Profiles on (..., pressure), in K and g/kg. Without a date, each takes the season that its temperature fits best."""
+    """Profiles on (..., pressure), in K and g/kg. Without a date, each takes the season that fits it best."""
     variables = dataset.variables
     pressure, axes = variables["pressure"].read(), variables["air_temperature"].dimensions[:-1]
     shape = variables["air_temperature"].shape[:-1]

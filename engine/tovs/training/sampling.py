@@ -83,7 +83,7 @@ def draw_sample(pool: Pool, count: int, rng: np.random.Generator, disturbance: f
 def _disturbed(
     pool: Pool, rows: np.ndarray, rng: np.random.Generator, disturbance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Add part of the difference between two profiles of a similar climate, stretch in height, and add fine structure."""
+    """Add part of the difference between two profiles of like climate, stretch in height, and add fine structure."""
     count = len(rows)
     log_q = np.log(pool.air.humidity)
     first, second = _neighbours(pool, rows, rng), _neighbours(pool, rows, rng)
@@ -167,4 +167,5 @@ def draw_setting(
     glint = (rng.random(count) < 0.05) * rng.exponential(0.1, count)
     reflectance = rng.uniform(0, 0.04 + 0.16 * sample.land_fraction) + glint
     years = np.array([f"{year}-07" for year in SATELLITES[satellite].years], "datetime64[ms]")
-    return Setting(zenith, sample.solar_zenith, emissivity, reflectance.astype("f4"), rng.uniform(*co2(years), count))
+    least, most = co2(years)
+    return Setting(zenith, sample.solar_zenith, emissivity, reflectance.astype("f4"), rng.uniform(least, most, count))

@@ -19,7 +19,7 @@ from tovs_kernels.estimation import CHI_SQUARE, FREEDOM
 
 LEAST_CHANNELS = 3
 WORST_FIT = 8.0  # chi-square for each channel
-CLEAR_AMOUNT, OVERCAST_AMOUNT = 0.1, 0.8
+CLEAR_AMOUNT, OVERCAST_AMOUNT = 0.2, 0.75
 _UPPER_HUMIDITY_ERROR = 0.5  # ln g/kg, above the retrieved levels
 _SUSPECT_BIAS, _LEAST_FOR_BIAS = 0.8, 200  # a median residual, in forward-model errors; and boxes
 

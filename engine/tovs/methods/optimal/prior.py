@@ -21,7 +21,7 @@ from tovs_kernels.neighbours import blend
 
 #: km: the Gaussian lengths over which cells share temperature, and the rest. A background's errors are smoother than
 #: the weather, so corrections to it are shared further.
-LENGTHS, BACKGROUND_LENGTHS = (110.0, 60.0), (160.0, 80.0)
+LENGTHS, BACKGROUND_LENGTHS = (100.0, 60.0), (160.0, 80.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ def make_prior(boxes: Boxes, place: Place, settings: Settings) -> Prior:
     if settings.background:
         base, given = _background(boxes, place, settings)
         cell_base, cell_given = (base, given) if cells is boxes else _background(cells, cell_place, settings)
-        covered, weight = given.any(axis=1), weight * cell_given.any(axis=1)
+        covered, weight = given.sum(axis=1) > 0, weight * cell_given.any(axis=1)
         blends = fusions(table, given[covered].mean(axis=0) > 0.5)
         departure = departure + profile_vector(cell_place.climate) - profile_vector(cell_base)
-        for group, fusion in enumerate(blends):
-            rows = np.digitize(hardness, table["class_bounds"]) == group
+        for number, fusion in enumerate(blends):
+            rows = np.digitize(hardness, table["class_bounds"]) == number
             correction = np.empty_like(departure[rows])
             spread(transform_rows, len(correction), fusion.gain, departure[rows], correction)
             departure[rows], error[rows] = correction, fusion.spread
