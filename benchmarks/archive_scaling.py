@@ -44,18 +44,23 @@ def build_archive(folder: Path, count: int) -> list[Path]:
     return orbits
 
 
-def run(orbits: list[Path], output: Path, workers: int) -> dict[str, float]:
-    """Wall time of the whole command, and the peak resident memory of its largest process."""
-    command = [sys.executable, "-m", "tovs", "retrieve", *map(str, orbits), "-o", str(output), f"--workers={workers}"]
+def stopwatch(command: list) -> tuple[float, float]:
+    """Wall time of a command, s, and the peak resident memory of its largest process, MB."""
     finished = subprocess.run([sys.executable, "-c", _STOPWATCH, *command], capture_output=True, text=True)
     if finished.returncode:
-        raise RuntimeError(f"tovs retrieve failed:\n{finished.stderr[-2000:]}")
+        raise RuntimeError(f"the command failed:\n{finished.stderr[-2000:]}")
+    seconds, peak = map(float, finished.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def run(orbits: list[Path], output: Path, workers: int) -> dict[str, float]:
+    seconds, megabytes = stopwatch(
+        [sys.executable, "-m", "tovs", "retrieve", *orbits, "-o", output, f"--workers={workers}"]
+    )
     totals = json.loads((output / "report.json").read_text())["totals"]
     if totals["retrieved"] != len(orbits):
         raise RuntimeError(f"{len(orbits)} orbits gave {totals}")
     shutil.rmtree(output)
-    seconds, peak = map(float, finished.stdout.split())
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
     return {"seconds": seconds, "peak_mb": megabytes, "yield": totals["good"] / totals["soundings"]}
 
 

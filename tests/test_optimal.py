@@ -194,9 +194,7 @@ def test_missing_features_take_their_conditional_mean():
 def test_a_user_trains_a_prior_and_retrieves_with_it(shared, short_swaths, tmp_path):
     profiles = shared / "data/atmospheres/gfs_2017-03-22.nc"
     assert (
-        main(
-            ["train", "prior", profiles, "--satellites", "tiros-n", "--examples", 20000, "--epochs", 4, "-o", tmp_path]
-        )
+        main(["train", "prior", profiles, "--satellite", "tiros-n", "--examples", 20000, "--epochs", 4, "-o", tmp_path])
         == 0
     )
     own = tovs.retrieve(short_swaths, tables=tmp_path)

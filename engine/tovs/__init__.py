@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tovs.api import retrieve
     from tovs.formats import read, read_all, write_swath
     from tovs.forward import ForwardModel, Jacobian
+    from tovs.methods.subsets import collocate, thin
     from tovs.records import Swath
     from tovs.soundings import Soundings, read_soundings
 
@@ -32,10 +33,12 @@ __all__ = [
     "Swath",
     "TovsError",
     "__version__",
+    "collocate",
     "read",
     "read_all",
     "read_soundings",
     "retrieve",
+    "thin",
     "write_swath",
 ]
 
@@ -44,10 +47,12 @@ _HOME = {
     "Jacobian": "forward",
     "Soundings": "soundings",
     "Swath": "records",
+    "collocate": "methods.subsets",
     "read": "formats",
     "read_all": "formats",
     "read_soundings": "soundings",
     "retrieve": "api",
+    "thin": "methods.subsets",
     "write_swath": "formats",
 }
 

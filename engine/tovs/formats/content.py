@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+import deflate
 from isal import igzip_lib
 
 from tovs.errors import FormatError
@@ -51,13 +52,10 @@ def _inflate_whole(stored: bytes) -> bytes | None:
     """One sound member of ordinary size, by libdeflate, which is twice as fast but cannot stream. None otherwise."""
     checksum, size = (int.from_bytes(word, "little") for word in (stored[-8:-4], stored[-4:]))
     if 0 < size <= _ORDINARY:
-        with contextlib.suppress(ImportError):
-            import deflate
-
-            with contextlib.suppress(deflate.DeflateError, ValueError):
-                data = deflate.gzip_decompress(stored)
-                if deflate.crc32(data) == checksum:  # or else the file's last member is another one
-                    return data
+        with contextlib.suppress(deflate.DeflateError, ValueError):
+            data = deflate.gzip_decompress(stored)
+            if deflate.crc32(data) == checksum:  # or else the file's last member is another one
+                return data
     return None
 
 

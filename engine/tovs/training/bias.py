@@ -15,7 +15,7 @@ from numpy.polynomial.legendre import legvander
 
 from tovs.errors import CoverageError
 from tovs.formats.sondes import Ascents
-from tovs.instruments import instrument_of
+from tovs.instruments import instrument_of, roles
 from tovs.methods.optimal.channels import WINDOWS
 from tovs.pipeline import prepare_orbit
 from tovs.prepare.bias import SCAN_ANGLES, Bias
@@ -29,8 +29,8 @@ _log = logging.getLogger(__name__)
 #: The air-mass predictors, one for the troposphere and one for the stratosphere: the first that the data have.
 _PREDICTORS = (("msu-2", "amsu-a-5"), ("hirs-2", "vtpr-2", "msu-4", "amsu-a-9"))
 _MICROWAVE_WINDOWS = ("msu-1", "amsu-a-3", "amsu-a-1", "amsu-a-2", "amsu-a-15")
-_ABOVE_CLOUD = ("hirs-1", "hirs-2", "hirs-3", "vtpr-1", "vtpr-2", "ssu-1", "ssu-2", "ssu-3")
-_SUNLIT = tuple(f"hirs-{number}" for number in range(13, 20))
+_ABOVE_CLOUD = (*roles.ABOVE_CLOUD, *roles.SSU, "vtpr-1", "vtpr-2")
+_SUNLIT = roles.hirs(*range(13, 20))
 
 #: Expected sizes: K of the Legendre polynomials across the scan, then K/K of the air-mass slopes. A term is shrunk
 #: toward 0 as far as its scatter between stretches of orbit shows that the data cannot settle it.

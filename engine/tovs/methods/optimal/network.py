@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tovs import tables
+from tovs.errors import CoverageError
 from tovs.instruments import channel_names
 from tovs.methods.optimal.channels import FAMILIES, family_of, usable
 from tovs.methods.optimal.features import ANSWER_SCALE
@@ -54,8 +55,10 @@ def fill_missing(values: np.ndarray, precision: np.ndarray) -> None:
 def load_prior(satellite: str, folder: str | None) -> tables.Table:
     """The table of `tovs train prior`: the one in `folder` if it was trained for the satellite, or else built in."""
     name = f"prior_{family_of(satellite)}"
-    table = tables.load(name, folder)
-    return table if satellite in table["satellites"] else tables.load(name)
+    for place in (folder, None):
+        if satellite in (table := tables.load(name, place))["satellites"]:
+            return table
+    raise CoverageError(f"no prior was trained for {satellite}; `tovs train prior` makes one")
 
 
 def network_channels(satellite: str) -> tuple[str, ...]:

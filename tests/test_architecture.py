@@ -1,0 +1,53 @@
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+#: A room imports only from itself, from earlier rows, and from earlier in its own row.
+ORDER = """
+    version errors flags levels settings storage threads geometry thermodynamics records netcdf soundings
+    instruments tables
+    formats ancillary forward
+    prepare
+    methods
+    pipeline
+    api archive simulation
+    verification
+    plots training
+    studies
+    cli __main__ __init__
+"""
+RANK = {room: rank for rank, room in enumerate(ORDER.split())}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("room", RANK)
+def test_imports_run_one_way(room):
+    paths = [*ROOT.glob(f"engine/tovs/{room}.py"), *ROOT.glob(f"engine/tovs/{room}/**/*.py")]
+    assert paths
+    upward = [
+        (path.name, name)
+        for path in paths
+        for name in imports(path)
+        if name[0] == "tovs" and RANK[name[1]] > RANK[room]
+    ]
+    assert upward == []
+
+
+def test_every_room_has_a_place():
+    assert {path.stem for path in ROOT.glob("engine/tovs/*")} - {"py", "__pycache__"} == set(RANK)
+
+
+def test_kernels_know_nothing_of_the_engine():
+    found = {name[0] for path in ROOT.glob("kernels/**/*.py") for name in imports(path)}
+    assert found - sys.stdlib_module_names == {"numpy", "numba", "llvmlite", "tovs_kernels"}
