@@ -15,6 +15,7 @@ from tovs_kernels.jit import kernel
 def _exp_and_log(block, out):
     for i in range(len(block)):
         lanes.put(out, 0, i, lanes.exp(lanes.get(block, i)))
+        lanes.put(out, 2, i, lanes.quick_exp2(lanes.get(block, i)))
         lanes.put(out, 1, i, lanes.log(abs(lanes.get(block, i))))
 
 
@@ -27,11 +28,12 @@ def _whiten(g, variance, factor):
 def test_exp_and_log_are_accurate_to_float32():
     rng = np.random.default_rng(0)
     x = np.concatenate([rng.uniform(-60, 60, 8000), np.exp(rng.uniform(-30, 2, 8000))]).astype("f4").reshape(-1, 16)
-    out = np.empty((2, *x.shape), "f4")
+    out = np.empty((3, *x.shape), "f4")
     _exp_and_log(x, out)
     exact = x.astype(float)
     assert (abs(out[0] / np.exp(exact) - 1) < 4e-7 + 1e-7 * abs(exact)).all()
     np.testing.assert_allclose(out[1], np.log(abs(exact)), rtol=3e-7, atol=2e-7)
+    np.testing.assert_allclose(out[2], 2**exact, rtol=3e-6)
 
 
 @given(st.integers(1, 9), st.integers(1, 4), st.integers(0, 99))

@@ -16,6 +16,7 @@ from tovs_kernels.jit import Switch, subroutine
 from tovs_kernels.lanes import clip, full, get, put, sqrt, where
 
 PREDICTORS = 19
+WET = slice(8, 17)  # the predictors of water vapour: skipped where the first has no coefficient
 KELVIN_CENTRE, KELVIN_SCALE, CO2_CENTRE, CO2_SCALE = 250.0, 50.0, 350.0, 100.0
 OPAQUE = 8.0  # the greatest optical depth of one layer
 
@@ -55,16 +56,21 @@ def optical_depths(optics: Optics, column: Column, levels: int, taping: Switch) 
             for c in range(np.uint64(optics.views[view]), np.uint64(optics.views[view + 1])):
                 a = coefficients[np.uint64(k), c]
                 dry = a[0] + a[1] * s + a[2] * ss + a[3] * sc + a[4] * t + a[5] * st + a[6] * stt + a[7] * su
-                weak, strong, path = a[8] * w + a[9] * wt, a[10] * wa + a[11] * wat, a[12] * root
-                continuum, masked = a[13] * wq + a[14] * wqt + a[15] * wqtt, a[16] * wqa
-                total = (
-                    dry + a[17] * o_strong + a[18] * o_share + ((weak + strong) + (continuum + (masked + path)))
-                ) * mass
+                total = dry + (a[17] * o_strong + a[18] * o_share)
+                by_t = by_water = by_water_path = full(0)
+                if a[8] != 0:
+                    weak, strong, path = a[8] * w + a[9] * wt, a[10] * wa + a[11] * wat, a[12] * root
+                    continuum, masked = a[13] * wq + a[14] * wqt + a[15] * wqtt, a[16] * wqa
+                    total += (weak + strong) + (continuum + (masked + path))
+                    if taping:
+                        by_t = a[9] * w + a[11] * wa + a[14] * wq + 2 * (a[15] * wqt)
+                        by_water = per_q * (weak + strong + 2 * (continuum + masked))
+                        by_water_path = per_path * (path - strong - masked)
+                total *= mass
                 put(depth, c, k, clip(total, 0, OPAQUE))
                 if taping:
                     live = where((total > 0) & (total < OPAQUE), mass, 0)
-                    by_t = a[4] + a[5] * s + a[9] * w + a[11] * wa + a[14] * wq + 2 * (a[6] * st + a[15] * wqt)
-                    put(tape, c, BY_KELVIN, k, live * by_t)
-                    put(tape, c, BY_WATER, k, live * per_q * (weak + strong + 2 * (continuum + masked)))
+                    put(tape, c, BY_KELVIN, k, live * (by_t + a[4] + a[5] * s + 2 * (a[6] * st)))
+                    put(tape, c, BY_WATER, k, live * by_water)
                     put(tape, c, BY_KELVIN_PATH, k, live * a[7] * s_over_top)
-                    put(tape, c, BY_WATER_PATH, k, live * per_path * (path - strong - masked))
+                    put(tape, c, BY_WATER_PATH, k, live * by_water_path)

@@ -199,23 +199,21 @@ def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inlined
-def bounded_exp2(x: Lanes) -> Lanes:
-    """2 ** x within 3e-7 of itself, for x within +-125."""
+def quick_exp2(x: Lanes) -> Lanes:
+    """2 ** x within 3e-6 of itself, for x within +-125."""
     rounded = x + _ROUNDER
     r = x - (rounded - _ROUNDER)
-    series = 1 + r * (0.69314700 + r * (0.24022242 + r * (0.055507337 + r * (0.0096715130 + r * 0.0013264727))))
-    return _scaled(series, rounded)
-
-
-@inlined
-def exp2(x: Lanes) -> Lanes:
-    """For x below 127. Anything below -100, and NaN, gives 2 ** -100."""
-    return bounded_exp2(maximum(x, -100.0))
+    return _scaled(1 + r * (0.69312419 + r * (0.24024099 + r * (0.05590644 + r * 0.0095828558))), rounded)
 
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    return exp2(x * LOG2_E)
+    """To the precision of float32, for x below 87. Anything below -69, and NaN, gives 2 ** -100."""
+    x = maximum(x * LOG2_E, -100.0)
+    rounded = x + _ROUNDER
+    r = x - (rounded - _ROUNDER)
+    series = 1 + r * (0.69314700 + r * (0.24022242 + r * (0.055507337 + r * (0.0096715130 + r * 0.0013264727))))
+    return _scaled(series, rounded)
 
 
 @inlined

@@ -26,7 +26,7 @@ from tovs_kernels.column import (
     Optics,
 )
 from tovs_kernels.jit import Switch, inlined, subroutine
-from tovs_kernels.lanes import LOG2_E, Lanes, bounded_exp2, exp, full, get, log, maximum, put, sqrt
+from tovs_kernels.lanes import LOG2_E, Lanes, exp, full, get, log, maximum, put, quick_exp2, sqrt
 
 # The other slots of Column.tape: a layer's transmittance, B at its foot, and the sky's radiance there less B
 PASSING, SOURCE, SKY = range(4, 7)
@@ -90,9 +90,9 @@ def radiances(optics: Optics, column: Column, levels: int, taping: Switch) -> No
             slope, curve = full(constants[c, SLOPE] * LOG2_E), full(constants[c, CURVE] * LOG2_E)
             for k in range(levels):
                 inverse = get(air, INVERSE_KELVIN, k)
-                put(own, SOURCE, k, 1 / (bounded_exp2(inverse * (slope + inverse * curve)) - 1))
+                put(own, SOURCE, k, 1 / (quick_exp2(inverse * (slope + inverse * curve)) - 1))
         for k in range(levels):
-            put(own, PASSING, k, bounded_exp2(get(column.depth, c, k) * -LOG2_E))
+            put(own, PASSING, k, quick_exp2(get(column.depth, c, k) * -LOG2_E))
 
         tilt, curvature, wet_tilt = skew_terms(constants, c)
         source, tau = get(own, SOURCE, 0), get(own, PASSING, 0)

@@ -17,12 +17,16 @@ from tovs.instruments import INSTRUMENTS, SATELLITES
 from tovs.levels import LEVELS, PRESSURE
 from tovs.records import Atmosphere
 from tovs.storage import StrPath
-from tovs_kernels.absorption import CO2_CENTRE, CO2_SCALE, KELVIN_CENTRE, KELVIN_SCALE, PREDICTORS
+from tovs_kernels.absorption import CO2_CENTRE, CO2_SCALE, KELVIN_CENTRE, KELVIN_SCALE, PREDICTORS, WET
 
 _log = logging.getLogger(__name__)
 
 #: ppmv. Some public profile sets hold CO2 in place of ozone; those cases are left out.
 MOST_OZONE = 30.0
+
+#: A layer is fitted without water vapour, which the kernel then skips, if that costs less RMS transmittance than this.
+_NEGLIGIBLE = 6e-5
+_DRY = np.r_[: WET.start, WET.stop : PREDICTORS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,11 @@ def fit_depths(cases: Cases, depth: np.ndarray) -> np.ndarray:
         weighted = (design * weight[:, c].T[..., None]).transpose(0, 2, 1)
         normal = weighted @ design
         ridge = 1e-7 * normal * np.eye(PREDICTORS) + 1e-9 * np.eye(PREDICTORS)
-        coefficients[c] = np.linalg.solve(normal + ridge, weighted @ known[:, c].T[..., None])[..., 0] / scale[:, 0]
+        normal, moment = normal + ridge, weighted @ known[:, c].T[..., None]
+        whole, dry = np.linalg.solve(normal, moment), np.zeros_like(moment)
+        dry[:, _DRY] = np.linalg.solve(normal[:, _DRY][..., _DRY], moment[:, _DRY])
+        lost = np.sqrt((weight[:, c].T * (design @ (whole - dry))[..., 0] ** 2).mean(axis=1))
+        coefficients[c] = np.where(lost[:, None] < _NEGLIGIBLE, dry[..., 0], whole[..., 0]) / scale[:, 0]
     return coefficients.astype(np.float32)
 
 
