@@ -19,7 +19,7 @@ from tovs.settings import Settings
 from tovs.simulation.demo import START, WEATHER
 from tovs.simulation.orbit import simulate_orbit
 from tovs_kernels import all_sky
-from tovs_kernels.estimation import DISTRUST, gauss_newton_step
+from tovs_kernels.estimation import gauss_newton_step
 
 _CLOUD_FROZEN = 30  # an iteration so late that the damping holds the cloud still
 
@@ -32,7 +32,7 @@ class ClearCases:
         place = Place.of(boxes)
         self.prior = make_prior(boxes, place, settings)
         night = np.flatnonzero(
-            (place.sun == 0) & (boxes.altitude < 300) & (abs(boxes.zenith[:, 0] - boxes.zenith[:, 1]) < 25)
+            (place.sun == 0) & (boxes.altitude < 300) & (abs(boxes.zenith[:, 0] - boxes.zenith[:, 1]) < 0.3)
         )
         self.rows = night[np.linspace(0, len(night) - 1, count).astype(int)]
         solution = solve(boxes, place, self.prior, np.isin(np.arange(len(boxes)), self.rows), settings)
@@ -67,8 +67,7 @@ class ClearCases:
         noise = radiometer.noise(observed) * np.where(
             radiometer.microwave, 1, self.problem.given[row, all_sky.QUIETNESS]
         )
-        distrust = DISTRUST * self.answer.residual[row] ** 2 * ~np.isin(radiometer.channels, ["msu-1", "msu-2"])
-        return noise**2 + model_error(radiometer.channels) ** 2 + distrust
+        return noise**2 + model_error(radiometer.channels) ** 2
 
     def by_peer(self, row):
         """The profile vector and its standard error, from the whole prior covariance and finite differences."""

@@ -27,9 +27,10 @@ from tovs_kernels.all_sky import (
 )
 from tovs_kernels.column import CO2, PRESSURE, SURFACE_PRESSURE, Optics, new_column
 from tovs_kernels.hydrostatics import saturation, stabilise
-from tovs_kernels.jit import Switch, kernel, subroutine
+from tovs_kernels.jit import Switch, inlined, kernel, subroutine
 from tovs_kernels.lanes import (
     WIDTH,
+    Lanes,
     blocks,
     clip,
     full,
@@ -50,7 +51,8 @@ from tovs_kernels.sky import CLOUD_BASE_GAP, HIGHEST_CLOUD
 FREEDOM, CHI_SQUARE, NONLINEARITY = range(3)
 
 SOLID_SPREAD, CLOUD_TOP_SPREAD, AMOUNT_SPREAD = 0.5, 0.15, 0.1
-DISTRUST = 0.25  # of a channel's squared misfit joins its error variance, as under Student's t: no outlier can dominate
+# So that no outlier can dominate, a misfit beyond this many expected spreads adds this share of its square to Se.
+EXPLICABLE, DISTRUST = 1.5, 0.25
 REFLECTANCE_SPREAD = 0.01  # and 0.3 of the reflectance
 
 
@@ -97,6 +99,7 @@ class _Work(NamedTuple):
     spread: np.ndarray  #: (profile + 4,)
     change: np.ndarray  #: (profile + 4,) made by the step
     g: np.ndarray  #: (channel, column) G, and then V
+    explicable: np.ndarray  #: (channel,) K2: the squared misfit that the prior, the emissivity and the errors allow
     variance: np.ndarray  #: (channel,) the diagonal of Se
     factor: np.ndarray  #: (channel, channel) C
     predicted: np.ndarray  #: (channel,) K, by the linearised model after the step
@@ -107,7 +110,7 @@ class _Work(NamedTuple):
 
 @subroutine
 def _project(to_modes: np.ndarray, scaled: Switch, view: View, work: _Work) -> int:
-    """Fill G and C, and return the number of columns of G."""
+    """Fill G, and return its number of columns."""
     size, modes = len(view.profile), len(to_modes) * TILE
     for c in range(len(work.g)):
         for i in range(size if scaled else 0):
@@ -115,19 +118,25 @@ def _project(to_modes: np.ndarray, scaled: Switch, view: View, work: _Work) -> i
         transform(to_modes, work.scratch[0] if scaled else view.jacobian[c], work.g[c])
         for j in range(NUISANCES):
             put(work.g, c, modes + j, get(view.jacobian, c, size + j) * get(work.spread, size + j))
-    factorise(work.g, modes + NUISANCES, work.variance, work.factor)
     return modes + NUISANCES
+
+
+@inlined
+def _robust_variance(view: View, work: _Work, c: int) -> Lanes:
+    miss = get(view.observed, c) - get(view.computed, c)
+    return get(view.variance, c) + DISTRUST * maximum(miss * miss - get(work.explicable, c), 0)
 
 
 @subroutine
 def _update(optics: Optics, statistics: Statistics, view: View, work: _Work) -> None:
     """Move the state to the linearised solution, within what is physical."""
     size, levels, channels = len(view.profile), statistics.layers.shape[1], len(work.g)
-    for c in range(channels):
-        miss = where(is_number(get(view.observed, c)), get(view.observed, c) - get(view.computed, c), 0)
-        ground = get(view.jacobian, c, size + SOLID)  # a misfit that the emissivity can explain is no outlier
-        put(work.variance, c, get(view.variance, c) + DISTRUST * maximum(miss * miss - ground * ground, 0))
     columns = _project(statistics.to_modes, np.bool_(True), view, work)
+    for c in range(channels):
+        expected = dot(work.g[c], work.g[c], columns - NUISANCES + SOLID + 1) + get(view.variance, c)
+        put(work.explicable, c, EXPLICABLE**2 * expected)
+        put(work.variance, c, _robust_variance(view, work, c))
+    factorise(work.g, columns, work.variance, work.factor)
     for i in range(size):
         put(work.change, i, get(view.profile, i) - get(work.mean, i))
     for c in range(channels):
@@ -202,6 +211,7 @@ def _errors(statistics: Statistics, work: _Work) -> None:
 def _information(statistics: Statistics, view: View, work: _Work, rows: np.ndarray, kernels: np.ndarray) -> None:
     """Degrees of freedom of the profile, and the temperature averaging kernel. This spoils the Jacobian."""
     modes = _project(statistics.to_ignorance, np.bool_(False), view, work) - NUISANCES
+    factorise(work.g, modes + NUISANCES, work.variance, work.factor)
     substitute(work.factor, work.g, modes)
     freedom = full(0)
     for c in range(len(work.g)):
@@ -227,12 +237,16 @@ def _information(statistics: Statistics, view: View, work: _Work, rows: np.ndarr
 
 @subroutine
 def _judge(view: View, work: _Work) -> None:
-    """Turn `view.computed` into residuals, add their cost, and measure how far the linearised model missed it."""
+    """Turn `view.computed` into residuals, add their cost, and measure how far the linearised model missed it.
+
+    A channel that was distrusted for nothing counts as a wide miss, which calls for another step.
+    """
     used, missed, cost = full(0), full(0), get(work.figures, CHI_SQUARE)
     for c in range(len(view.computed)):
         present, miss = is_number(get(view.observed, c)), get(view.computed, c) - get(work.predicted, c)
         used += where(present, 1, 0)
         missed += where(present, miss * miss / get(work.variance, c), 0)
+        missed += where(get(work.variance, c) > 3 * _robust_variance(view, work, c), len(view.computed), 0)
         put(view.computed, c, get(view.observed, c) - get(view.computed, c))
         cost += where(present, get(view.computed, c) * get(view.computed, c) / get(view.variance, c), 0)
     put(work.figures, CHI_SQUARE, cost / used)
@@ -260,6 +274,7 @@ def gauss_newton_step(
         blocks(size + NUISANCES),
         blocks(size + NUISANCES),
         blocks(channels * room).reshape(channels, room, WIDTH),
+        blocks(channels),
         blocks(channels),
         blocks(channels * channels).reshape(channels, channels, WIDTH),
         blocks(channels),

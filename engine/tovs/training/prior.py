@@ -59,6 +59,7 @@ def train_prior(
         "first_layer": first,
         "middle_layers": np.array(middle),
         "last_layer": last,
+        "climate_covariance": np.cov((targets[:: len(targets) // 50_000 + 1] * ANSWER_SCALE)[:, :PROFILE_SIZE].T),
     }
     table |= _error_statistics(table, pool, satellites[0], min(examples, _CALIBRATION_EXAMPLES), rng)
     return tables.save(f"prior_{family_of(satellites[0])}", folder, credit, **table)
@@ -110,5 +111,4 @@ def _error_statistics(
         "class_bounds": bounds,
         "class_correlation": np.array([np.corrcoef((miss / error)[rows].T) for rows in classes]),
         "class_spread": np.array([miss[rows].std(axis=0) for rows in classes]),
-        "climate_covariance": np.cov(answers[:, :PROFILE_SIZE].T),
     }

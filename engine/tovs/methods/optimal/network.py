@@ -74,4 +74,8 @@ def predict(prior: tables.Table, satellite: str, features: np.ndarray) -> tuple[
     layers = (prior[key] for key in ("first_layer", "middle_layers", "last_layer"))
     spread(evaluate, len(inputs), *layers, inputs, outputs.reshape(len(inputs), -1))
     doubt = np.sqrt(np.maximum(novelty / _FAMILIAR, 1))[:, None]
-    return outputs[:, 0] * ANSWER_SCALE, np.exp(outputs[:, 1].clip(-4, 2)) * ANSWER_SCALE * doubt
+    mean, error = outputs[:, 0] * ANSWER_SCALE, np.exp(outputs[:, 1].clip(-4, 2)) * ANSWER_SCALE * doubt
+    blind = np.isnan(features[:, -len(network_channels(satellite)) :]).all(axis=1)
+    if blind.any():  # only the climatology is known
+        mean[blind], error[blind, :-1] = 0, np.sqrt(np.diag(prior["climate_covariance"]))
+    return mean, error
