@@ -81,7 +81,7 @@ def test_the_interface_is_the_pinned_one():
 def test_soundings_of_version_1_open_whole():
     soundings = tovs.read_soundings(STORED / "soundings_v1.nc")
     stored, now = xr.load_dataset(STORED / "soundings_v1.nc"), soundings.to_xarray()
-    assert stored.attrs["format_version"] == 1 and len(stored.variables) == 41
+    assert stored.attrs["format_version"] == 1 and len(stored.variables) == 42
     for name in stored.variables:
         np.testing.assert_array_equal(now[name], stored[name])
     assert soundings.attributes["settings"] == stored.attrs["settings"]
