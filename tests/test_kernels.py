@@ -83,7 +83,7 @@ def test_blending_weighs_by_distance_and_trust_and_skips_empty_cells():
 
 
 def test_compiling_is_announced_cached_and_survives_a_damaged_cache(tmp_path):
-    program = "import logging as g, tovs_kernels.lanes as k; g.basicConfig(level='INFO'); print(k.blocks(2).shape)"
+    program = "import logging as g, tovs_kernels.rows as k; g.basicConfig(level='INFO'); print(k.blocks(2).shape)"
 
     def compiles():
         environment = os.environ | {"TOVS_CACHE_DIR": str(tmp_path)}

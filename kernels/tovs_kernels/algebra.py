@@ -3,7 +3,8 @@
 import numpy as np
 
 from tovs_kernels.jit import inlined, kernel, subroutine
-from tovs_kernels.lanes import WIDTH, Lanes, blocks, full, get, load_rows, maximum, put, sqrt, store_rows
+from tovs_kernels.lanes import WIDTH, Lanes, full, get, maximum, put, sqrt
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 TILE = 8  # outputs computed at once, each in a register
 

@@ -12,8 +12,9 @@ from tovs_kernels.adjoint import BY_CLOUD_AMOUNT, BY_EMISSIVITY, BY_LOG_CLOUD_PR
 from tovs_kernels.column import CLOUD_AMOUNT, CLOUD_PRESSURE, SKIN_TEMPERATURE, SLOPE, Column, Optics
 from tovs_kernels.forward import transfer
 from tovs_kernels.jit import Switch, inlined, kernel, subroutine
-from tovs_kernels.lanes import WIDTH, Lanes, any_lane, blocks, clip, exp, full, get, is_number, log, put, where
+from tovs_kernels.lanes import WIDTH, Lanes, any_lane, clip, exp, full, get, is_number, log, put, where
 from tovs_kernels.radiance import inverse_planck, planck, planck_slope
+from tovs_kernels.rows import blocks
 from tovs_kernels.sky import slice_cloud, sunlight
 
 # The nuisance terms. SOLID is where the microwave emissivity lies between that of open sea (0) and of land or ice (1).

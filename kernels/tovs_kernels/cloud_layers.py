@@ -3,7 +3,8 @@
 import numpy as np
 
 from tovs_kernels.jit import inlined, kernel
-from tovs_kernels.lanes import WIDTH, Lanes, blocks, clip, full, get, load_rows, put, store_rows, where
+from tovs_kernels.lanes import WIDTH, Lanes, clip, full, get, put, where
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 # Columns of the result. Levels are indices; the lower amount is that not hidden by the upper layer.
 MISFIT, UPPER_LEVEL, LOWER_LEVEL, UPPER_AMOUNT, LOWER_AMOUNT = range(5)

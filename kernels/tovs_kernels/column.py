@@ -10,21 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tovs_kernels.jit import Switch, inlined, kernel, subroutine
-from tovs_kernels.lanes import (
-    WIDTH,
-    any_lane,
-    blocks,
-    clip,
-    exp,
-    get,
-    load_rows,
-    log,
-    maximum,
-    minimum,
-    put,
-    sqrt,
-    where,
-)
+from tovs_kernels.lanes import WIDTH, any_lane, clip, exp, get, log, maximum, minimum, put, sqrt, where
+from tovs_kernels.rows import blocks, load_rows
 
 LAPSE_EXPONENT = 0.1903  # beyond the profile, T ~ p ** this (6.5 K/km)
 HUMIDITY_EXPONENT = 2.5  # and mixing ratio ~ p ** this

@@ -9,23 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tovs_kernels.jit import inlined, kernel, subroutine
-from tovs_kernels.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    blocks,
-    clip,
-    full,
-    get,
-    is_number,
-    load_rows,
-    maximum,
-    minimum,
-    put,
-    store_rows,
-    where,
-)
+from tovs_kernels.lanes import WIDTH, Lanes, any_lane, clip, full, get, is_number, maximum, minimum, put, where
 from tovs_kernels.radiance import inverse_planck, planck, planck_slope
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 CLEAR, PARTLY_CLOUDY, CLOUDY = range(3)
 # Columns of Guess.scalars: 1 by day and 0 by night; the anchor, for views without one; the limit of the surface test;

@@ -6,8 +6,9 @@ from tovs_kernels.absorption import OPAQUE, optical_depths
 from tovs_kernels.adjoint import SCALAR_DERIVATIVES, derivatives
 from tovs_kernels.column import MASS_SHARE, Column, Optics, Scene, load_scene, new_column, settle
 from tovs_kernels.jit import Switch, kernel, subroutine
-from tovs_kernels.lanes import WIDTH, blocks, full, get, load_rows, minimum, put, store_rows
+from tovs_kernels.lanes import WIDTH, full, get, minimum, put
 from tovs_kernels.radiance import inverse_planck, radiances
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 
 @subroutine

@@ -5,22 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tovs_kernels.jit import inlined, kernel, subroutine
-from tovs_kernels.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    blocks,
-    clip,
-    exp,
-    full,
-    get,
-    load_rows,
-    log,
-    minimum,
-    put,
-    store_rows,
-    where,
-)
+from tovs_kernels.lanes import WIDTH, Lanes, any_lane, clip, exp, full, get, log, minimum, put, where
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 SCALE = 287.05 / 9.80665  # m per K of virtual temperature, for each e-fold of pressure
 KAPPA = 2 / 7

@@ -13,14 +13,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from tovs_kernels.jit import inlined, kernel, subroutine
+from tovs_kernels.jit import inlined
 
 WIDTH = 16
 LOG2_E = 1.4426950408889634
@@ -29,7 +28,7 @@ intrinsic: Callable[..., Any] = _intrinsic  # what it makes is called without th
 
 Lanes = Any  #: in annotations: a value of the vector type, which exists only in compiled code
 
-_FLOATS, _INTEGERS, _BITS = (ir.VectorType(t, WIDTH) for t in (ir.FloatType(), ir.IntType(32), ir.IntType(1)))
+FLOATS, INTEGERS, _BITS = (ir.VectorType(t, WIDTH) for t in (ir.FloatType(), ir.IntType(32), ir.IntType(1)))
 _FLAGS = ("contract", "nsz")
 
 
@@ -42,19 +41,19 @@ class _MaskType(types.Type):
 
 
 _lanes, _mask = _LanesType("Lanes"), _MaskType("Mask")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, FLOATS))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
 
 def _splat(builder: Any, scalar: Any, vector: Any) -> Any:
     first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
+    return builder.shuffle_vector(first, first, INTEGERS(None))
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind in (_lanes, _mask):
         return value
-    return _splat(builder, context.cast(builder, value, kind, types.float32), _FLOATS)
+    return _splat(builder, context.cast(builder, value, kind, types.float32), FLOATS)
 
 
 def _define(function: Any, operands: tuple[Any, ...], result: Any, emit: Callable[..., Any]) -> None:
@@ -81,7 +80,7 @@ def _define(function: Any, operands: tuple[Any, ...], result: Any, emit: Callabl
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        kind = ir.FunctionType(FLOATS, [FLOATS])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [value])
 
     return emit
@@ -117,13 +116,13 @@ _ROUNDER = 1.5 * 2**23  # adding this to a float32 rounds it to a whole number, 
 
 
 def _emit_scaled(builder: Any, x: Any, rounded: Any) -> Any:
-    shifted = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([23] * WIDTH))
-    return builder.bitcast(builder.add(shifted, builder.bitcast(x, _INTEGERS)), _FLOATS)
+    shifted = builder.shl(builder.bitcast(rounded, INTEGERS), INTEGERS([23] * WIDTH))
+    return builder.bitcast(builder.add(shifted, builder.bitcast(x, INTEGERS)), FLOATS)
 
 
 def _emit_exponent(builder: Any, x: Any) -> Any:
-    above_root_half = builder.sub(builder.bitcast(x, _INTEGERS), _INTEGERS([0x3F3504F3] * WIDTH))
-    return builder.sitofp(builder.ashr(above_root_half, _INTEGERS([23] * WIDTH)), _FLOATS)
+    above_root_half = builder.sub(builder.bitcast(x, INTEGERS), INTEGERS([0x3F3504F3] * WIDTH))
+    return builder.sitofp(builder.ashr(above_root_half, INTEGERS([23] * WIDTH)), FLOATS)
 
 
 def _emit_any(builder: Any, mask: Any) -> Any:
@@ -156,7 +155,7 @@ def full(_typing: Any, number: Any) -> Any:
     return _lanes(number), lambda context, builder, _signature, values: _vector(context, builder, values[0], number)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+def address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """A pointer to the vector at values[0][values[1], values[2], ...]."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     shape = cgutils.unpack_tuple(builder, array.shape)
@@ -164,7 +163,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     for size, kind, index in zip(shape[:-1], kinds[1:], values[1:], strict=True):
         offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.intp))
     first = builder.gep(array.data, [builder.mul(offset, offset.type(WIDTH))])
-    return builder.bitcast(first, _FLOATS.as_pointer())
+    return builder.bitcast(first, FLOATS.as_pointer())
 
 
 def _is_block(kind: Any, indices: int) -> bool:
@@ -175,8 +174,8 @@ def _is_block(kind: Any, indices: int) -> bool:
 def get(_typing: Any, block: Any, *index: Any) -> Any:
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         indices = cgutils.unpack_tuple(builder, values[1])
-        pointer = _address(context, builder, (block, *index), (values[0], *indices))
-        return builder.load(pointer, align=4, typ=_FLOATS)
+        pointer = address(context, builder, (block, *index), (values[0], *indices))
+        return builder.load(pointer, align=4, typ=FLOATS)
 
     return (_lanes(block, types.StarArgTuple.from_types(index)), lower) if _is_block(block, len(index)) else None
 
@@ -185,7 +184,7 @@ def get(_typing: Any, block: Any, *index: Any) -> Any:
 def put(_typing: Any, block: Any, *rest: Any) -> Any:
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         *indices, value = cgutils.unpack_tuple(builder, values[1])
-        pointer = _address(context, builder, (block, *rest[:-1]), (values[0], *indices))
+        pointer = address(context, builder, (block, *rest[:-1]), (values[0], *indices))
         builder.store(_vector(context, builder, value, rest[-1]), pointer, align=4)
         return context.get_dummy_value()
 
@@ -224,104 +223,3 @@ def log(x: Lanes) -> Lanes:
     s = (mantissa - 1) / (mantissa + 1)
     square = s * s
     return n * 0.6931471805599453 + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
-
-
-@kernel
-def blocks(rows: int) -> np.ndarray:
-    """A zeroed (rows, WIDTH) block array that starts on a cache line. Reshape it for more axes."""
-    raw = np.zeros((rows + 1) * WIDTH, np.float32)
-    skip = (-np.int64(raw.ctypes.data) % 64) // 4
-    return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
-
-
-def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
-    """Interleaving the two halves of a square, log2(WIDTH) times over, transposes it."""
-    half = WIDTH // 2
-    masks = [_INTEGERS([start + i + side for i in range(half) for side in (0, WIDTH)]) for start in (0, half)]
-    for _ in range(WIDTH.bit_length() - 1):
-        vectors = [builder.shuffle_vector(vectors[i], vectors[i + half], mask) for i in range(half) for mask in masks]
-    return vectors
-
-
-def _square_mover(inward: bool) -> Any:
-    """An intrinsic that moves WIDTH columns from k between a block and rows: the array `rows`, or a (first, stop).
-
-    It returns False, having done nothing, unless the array is float32 with whole rows.
-    """
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if signature.args[0].dtype != types.float32:
-            return cgutils.false_bit
-        array, (_, rows, k, block) = context.make_array(signature.args[0])(context, builder, values[0]), values
-        by_row, by_column = cgutils.unpack_tuple(builder, array.strides)
-        if isinstance(signature.args[1], types.Array):
-            listed = context.make_array(signature.args[1])(context, builder, rows)
-            first, stop = k.type(0), listed.nitems
-        else:
-            listed, (first, stop) = None, cgutils.unpack_tuple(builder, rows)
-        whole = builder.icmp_signed("==", by_column, by_column.type(4))
-        with builder.if_then(whole):
-            outside, inside = [], []
-            for lane in map(k.type, range(WIDTH)):
-                row = builder.add(first, lane)
-                row = builder.select(builder.icmp_signed("<", row, stop), row, builder.sub(stop, stop.type(1)))
-                row = builder.load(builder.gep(listed.data, [row])) if listed else row
-                start = builder.gep(array.data, [k])
-                outside.append(cgutils.pointer_add(builder, start, builder.mul(row, by_row), _FLOATS.as_pointer()))
-                inside.append(
-                    _address(context, builder, (signature.args[3], types.intp), (block, builder.add(k, lane)))
-                )
-            sources, targets = (outside, inside) if inward else (inside, outside)
-            vectors = _transposed(builder, [builder.load(pointer, align=4, typ=_FLOATS) for pointer in sources])
-            for vector, pointer in reversed([*zip(vectors, targets, strict=True)]):  # a repeated row's own lane is last
-                builder.store(vector, pointer, align=4)
-        return whole
-
-    return intrinsic(lambda _typing, array, rows, k, block: (types.boolean(array, rows, types.intp, block), lower))
-
-
-_square_in, _square_out = _square_mover(inward=True), _square_mover(inward=False)
-
-
-@subroutine
-def load_rows(source: np.ndarray, first: int, stop: int, block: np.ndarray) -> None:
-    """Transpose the (n, k) rows from `first` into a (k or more, WIDTH) block. Lanes past `stop` repeat the last row."""
-    done, size = 0, source.shape[1]
-    while size >= WIDTH and done < size and _square_in(source, (first, stop), min(done, size - WIDTH), block):
-        done += WIDTH
-    for k in range(done, size):
-        for lane in range(WIDTH):
-            block[k, lane] = source[min(first + lane, stop - 1), k]
-
-
-@subroutine
-def store_rows(block: np.ndarray, first: int, stop: int, target: np.ndarray) -> None:
-    """The reverse of `load_rows`."""
-    done, size = 0, target.shape[1]
-    while size >= WIDTH and done < size and _square_out(target, (first, stop), min(done, size - WIDTH), block):
-        done += WIDTH
-    for k in range(done, size):
-        for lane in range(min(WIDTH, stop - first)):
-            target[first + lane, k] = block[k, lane]
-
-
-@subroutine
-def gather_rows(source: np.ndarray, rows: np.ndarray, block: np.ndarray) -> None:
-    """As `load_rows`, of up to WIDTH chosen rows: contiguous int64."""
-    done, size = 0, source.shape[1]
-    while size >= WIDTH and done < size and _square_in(source, rows, min(done, size - WIDTH), block):
-        done += WIDTH
-    for k in range(done, size):
-        for lane in range(WIDTH):
-            block[k, lane] = source[rows[min(lane, len(rows) - 1)], k]
-
-
-@subroutine
-def scatter_rows(block: np.ndarray, rows: np.ndarray, target: np.ndarray) -> None:
-    """The reverse of `gather_rows`."""
-    done, size = 0, target.shape[1]
-    while size >= WIDTH and done < size and _square_out(target, rows, min(done, size - WIDTH), block):
-        done += WIDTH
-    for k in range(done, size):
-        for lane in range(len(rows)):
-            target[rows[lane], k] = block[k, lane]

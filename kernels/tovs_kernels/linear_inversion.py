@@ -7,7 +7,8 @@ import numpy as np
 
 from tovs_kernels.hydrostatics import stabilise
 from tovs_kernels.jit import kernel, subroutine
-from tovs_kernels.lanes import WIDTH, any_lane, blocks, full, get, is_number, load_rows, put, store_rows, where
+from tovs_kernels.lanes import WIDTH, any_lane, full, get, is_number, put, where
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 
 @subroutine

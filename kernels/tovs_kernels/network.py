@@ -4,7 +4,8 @@ import numpy as np
 
 from tovs_kernels.algebra import TILE, transform
 from tovs_kernels.jit import kernel
-from tovs_kernels.lanes import WIDTH, blocks, exp, get, load_rows, minimum, put, store_rows
+from tovs_kernels.lanes import WIDTH, exp, get, minimum, put
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 
 @kernel

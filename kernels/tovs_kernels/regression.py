@@ -3,7 +3,8 @@
 import numpy as np
 
 from tovs_kernels.jit import kernel
-from tovs_kernels.lanes import WIDTH, blocks, full, get, put
+from tovs_kernels.lanes import WIDTH, full, get, put
+from tovs_kernels.rows import blocks
 
 
 @kernel

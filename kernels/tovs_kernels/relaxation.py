@@ -26,21 +26,19 @@ from tovs_kernels.lanes import (
     WIDTH,
     Lanes,
     any_lane,
-    blocks,
     clip,
     exp,
     full,
     get,
     is_number,
-    load_rows,
     log,
     maximum,
     minimum,
     put,
-    store_rows,
     where,
 )
 from tovs_kernels.radiance import planck, planck_slope
+from tovs_kernels.rows import blocks, load_rows, store_rows
 
 REFRESH = 3.0  # K: a brightness temperature that moves further in one step calls for new transmittances
 UNSEEN = 0.05  # 1/K for each e-fold of pressure: added to the sum of eq. 5, so a level that no channel sees is left be

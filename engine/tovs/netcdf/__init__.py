@@ -1,0 +1,16 @@
+"""netCDF in and out, without the netCDF C library, which is not safe from several threads."""
+
+from tovs.netcdf.dataset import Dataset, Variable, check_version
+from tovs.netcdf.reading import CLASSIC_MAGIC, HDF5_MAGIC, open_dataset, read_attribute
+from tovs.netcdf.writing import write
+
+__all__ = [
+    "CLASSIC_MAGIC",
+    "HDF5_MAGIC",
+    "Dataset",
+    "Variable",
+    "check_version",
+    "open_dataset",
+    "read_attribute",
+    "write",
+]
