@@ -146,7 +146,7 @@ def assert_sound(swath):
     located = np.isfinite(swath.latitude)
     assert temperature.shape[1:] == (sensor.positions, len(sensor.channels))
     assert len(swath.time) and not np.isnat(swath.time).any()
-    assert (np.diff(swath.time) > np.timedelta64(0)).all()
+    assert (np.diff(swath.time) > np.timedelta64(0, "ms")).all()
     assert not ((temperature < 80) | (temperature > 400)).any()
     assert np.isfinite(temperature).any(axis=(1, 2)).all()
     assert np.isnan(temperature[~located]).all() and np.isnan(swath.longitude[~located]).all()

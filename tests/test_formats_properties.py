@@ -33,7 +33,7 @@ def test_screening_leaves_the_caller_s_arrays_alone():
     swath = make_swath()
     swath.brightness_temperature[1, 2, 3:6] = -999, np.inf, 0
     swath.latitude[4, 5] = 91
-    swath.time[7], swath.time[9] = np.datetime64("NaT"), np.datetime64("1985-01-01")
+    swath.time[7], swath.time[9] = np.datetime64("NaT", "ms"), np.datetime64("1985-01-01")
     found = screen(swath)
     assert (swath.brightness_temperature[1, 2, 3], swath.latitude[4, 5]) == (-999, 91)
     assert found.faults == {

@@ -42,7 +42,7 @@ def test_means_and_counts_agree_with_scipy(tmp_path, period, names):
     for name in names:
         grid = xr.load_dataset(tmp_path / f"out/grid_{name}.nc")
         start, stop = grid.time_bounds.values[0]
-        assert (start, stop) == (np.datetime64(name), np.datetime64(name) + 1)
+        assert (start, stop) == (np.datetime64(name), np.datetime64(name) + np.timedelta64(1, period[0].upper()))
         good = (flag == 0) & (time >= start) & (time < stop)
         assert (grid["count"].sum(), grid.platform) == (good.sum(), "tiros-n")
         for level in 0, 39:
@@ -103,7 +103,7 @@ def test_nothing_to_grid_writes_nothing(tmp_path, monkeypatch, capsys, words, st
 def test_memory_does_not_grow_with_the_number_of_days(tmp_path):
     paths = [tmp_path / f"{day}.nc" for day in range(8)]
     for day, path in enumerate(paths):
-        scattered(day, np.datetime64("1979-01-01") + day).to_netcdf(path)
+        scattered(day, np.datetime64("1979-01-01") + np.timedelta64(day, "D")).to_netcdf(path)
     peaks = []
     for count in 2, 8:
         tracemalloc.start()

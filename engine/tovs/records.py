@@ -51,7 +51,7 @@ class Swath:
         given = getattr(self, name)
         try:
             if np.ma.isMaskedArray(given):
-                given = np.ma.filled(given.astype(dtype), np.datetime64("NaT") if name == "time" else np.nan)
+                given = np.ma.filled(given.astype(dtype), np.datetime64("NaT", "ms") if name == "time" else np.nan)
             values = np.require(given, dtype, ["C", "W", "A", "E"])
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} is not an array of {np.dtype(dtype)}: {error}") from error

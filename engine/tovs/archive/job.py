@@ -69,7 +69,7 @@ class Job:
         """Something useful for a worker to do while it waits for another to compile the kernels."""
         for module in ("h5py", "tovs.pipeline", f"tovs.methods.{METHODS[self.settings.method].module}"):
             importlib.import_module(module)
-        importlib.import_module("tovs_kernels.lanes").blocks(1)  # Numba sets itself up on the first call of any kernel
+        importlib.import_module("tovs_kernels.rows").blocks(1)  # Numba sets itself up on the first call of any kernel
 
 
 def _summarise(soundings: Soundings, loaded: LoadedOrbit) -> dict[str, Any]:

@@ -55,7 +55,7 @@ def _inflate_whole(stored: bytes) -> bytes | None:
         with contextlib.suppress(deflate.DeflateError, ValueError):
             data = deflate.gzip_decompress(stored)
             if deflate.crc32(data) == checksum:  # or else the file's last member is another one
-                return data
+                return bytes(data)
     return None
 
 

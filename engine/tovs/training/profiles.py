@@ -85,8 +85,9 @@ def _read(path: Path, rng: np.random.Generator) -> Pool:
     rows = np.isfinite(pool.air.temperature[:, level(100) :]).all(axis=1) & np.isfinite(pool.latitude)
     places = len(np.unique(np.round(pool.latitude[rows] + 1j * pool.longitude[rows])))
     independent = min(places, _PER_PROFILE_LIMIT) * len(np.unique(pool.time[rows].astype("datetime64[M]"))) ** 0.5
-    weight = np.full(rows.sum(), min(rows.sum(), max(independent, 50)) / max(rows.sum(), 1))
-    _log.info("%s: %d profiles", path.name, rows.sum())
+    count = int(rows.sum())
+    weight = np.full(count, min(count, max(independent, 50)) / max(count, 1))
+    _log.info("%s: %d profiles", path.name, count)
     return Pool(pool.air.select(rows), pool.time[rows], pool.latitude[rows], pool.longitude[rows], weight)
 
 

@@ -21,7 +21,11 @@ LEAST_CHANNELS = 3
 WORST_FIT = 8.0  # chi-square for each channel
 CLEAR_AMOUNT, OVERCAST_AMOUNT = 0.2, 0.75
 _UPPER_HUMIDITY_ERROR = 0.5  # ln g/kg, above the retrieved levels
-_SUSPECT_BIAS, _LEAST_FOR_BIAS = 0.8, 200  # a median residual, in forward-model errors; and boxes
+_SUSPECT_BIAS, _LEAST_BIAS = 0.8, 0.4  # a median residual: in forward-model errors, and at least so many K
+_LEAST_FOR_BIAS, _SHORT_PASS = (
+    200,
+    np.timedelta64(20, "m"),
+)  # boxes; and a time in which weather alone can do twice that
 
 
 def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
@@ -43,7 +47,7 @@ def retrieve(orbit: Orbit, settings: Settings) -> Soundings:
     residual[:, used] = answer.residual
     sees_cloud = np.isfinite(residual[:, indices(SLICING, orbit.channels)]).any(axis=1)
     amount = np.where(sees_cloud, answer.nuisance[:, AMOUNT], np.nan)
-    notes = _bias_note(solution, settings)
+    notes = _bias_note(solution, orbit.time[-1] - orbit.time[0], settings)
     if uncovered := np.count_nonzero(observed & ~prior.covered):
         notes += (f"the background does not cover {uncovered} of {len(boxes)} boxes, which are flagged no_guess",)
     return finish(
@@ -86,13 +90,14 @@ def _diagnostics(solution: Solution) -> dict[str, np.ndarray]:
     return found
 
 
-def _bias_note(solution: Solution, settings: Settings) -> tuple[str, ...]:
+def _bias_note(solution: Solution, span: np.timedelta64, settings: Settings) -> tuple[str, ...]:
     """No atmosphere explains a residual that a channel keeps all round an orbit."""
     channels, residual = solution.radiometer.channels, solution.answer.residual
     sample = np.sort(residual[:: max(1, len(residual) // 1000) | 1], axis=0)
     counts = np.isfinite(sample).sum(axis=0)
     median = sample[counts // 2, np.arange(len(channels))]
-    suspect = np.flatnonzero((np.abs(median) > _SUSPECT_BIAS * model_error(channels)) & (counts >= _LEAST_FOR_BIAS))
+    limit = np.maximum(_SUSPECT_BIAS * model_error(channels), _LEAST_BIAS) * (2 if span < _SHORT_PASS else 1)
+    suspect = np.flatnonzero((np.abs(median) > limit) & (counts >= _LEAST_FOR_BIAS))
     if not len(suspect):
         return ()
     listed = ", ".join(f"{channels[c]} {median[c]:+.1f} K" for c in suspect)
