@@ -97,7 +97,7 @@ def test_merge_leaves_an_orderly_swath_alone_and_mends_a_disorderly_one():
     orderly = swath("msu", 0, 5)
     assert merge_swaths([orderly]) is orderly
     jumbled = orderly.select(np.array([3, 1, 1, 0, 2, 4]))
-    jumbled.time[-1] = np.datetime64("NaT")
+    jumbled.time[-1] = np.datetime64("NaT", "ms")
     np.testing.assert_array_equal(merge_swaths([jumbled]).time, orderly.time[:4])
 
 

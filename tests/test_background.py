@@ -202,7 +202,7 @@ def test_time_is_never_extrapolated_far(tmp_path):
     np.testing.assert_allclose(found.temperature[:5, -1], 280 + 0.1 * np.array([0, 18, 30, 54, 60]), atol=1e-3)
     assert "1 gap over 15 h" in open_background(path).describe()
     assert covered(sample(write(tmp_path / "b.nc", T, hours=[0, 25]), [12], 0, 0)) == [False]
-    assert covered(open_background(path).sample(np.datetime64("NaT"), 0, 0)) == [False]
+    assert covered(open_background(path).sample(np.datetime64("NaT", "ms"), 0, 0)) == [False]
     assert len(sample(path, [], [], [], [])) == 0
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import tovs
 from tovs.ancillary.climatology import co2, standard_atmosphere
 from tovs.ancillary.surface import hypsometric_pressure, sea_emissivity, sea_state, terrain
 from tovs.geometry import EARTH_RADIUS, solar_zenith, unit_vectors
@@ -106,3 +107,8 @@ def test_the_sea_is_polarised():
 
 def test_an_msu_with_no_view_of_space_gets_no_correction():
     assert space_view_share(by_instrument(demo_swaths("noaa-6", np.datetime64("1979-09-01", "ms")))) == 0
+
+
+def test_the_view_of_space_of_another_msu_is_found_from_its_orbit(first_orbit):
+    swaths = [replace(tovs.read(path), satellite="noaa-6") for path in first_orbit]
+    assert space_view_share(swaths) > 0.8

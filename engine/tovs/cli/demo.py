@@ -24,14 +24,15 @@ def run(arguments: argparse.Namespace) -> int:
     folder = Path(arguments.output)
     _log.info("Simulating a TIROS-N orbit over invented weather")
     files = write_case(demo_swaths(), WEATHER, folder)
-    print("A simulated orbit, scored on the six layers from 850 to 100 hPa:")
-    print(f"{'method':<16}{'soundings':>10}{'good':>7}{'RMS error':>11}")
-    for method in ("ness-1979", "wisconsin-1986", "optimal"):
-        soundings = retrieve(files, method)
-        found = score(soundings, WEATHER(soundings.time, soundings.latitude, soundings.longitude))
-        print(f"{method:<16}{len(soundings):>10}{found['yield']:>7.0%}{found['rms']:>9.2f} K", flush=True)
+    soundings = retrieve(files)
+    found = score(soundings, WEATHER(soundings.time, soundings.latitude, soundings.longitude))
+    print(f"{len(soundings)} soundings by the optimal method, {found['yield']:.0%} good. Against the simulated truth:")
+    print(f"  RMS error of layer temperature, 850-100 hPa  {found['rms']:.2f} K")
+    print(f"    in clear boxes, and in cloudy              {found['rms_clear']:.2f} K, {found['rms_cloudy']:.2f} K")
+    print(f"  RMS error of precipitable water              {found['water_rms_percent']:.0f} %")
+    print(f"  actual over stated error                     {found['error_ratio']:.2f}", flush=True)
     soundings.to_netcdf(folder / "soundings.nc")
-    _log.info("Wrote level1b/, truth.nc and the optimal soundings.nc in %s", folder)
+    _log.info("Wrote level1b/, truth.nc and soundings.nc in %s", folder)
     try:
         save_figure(overview(soundings), folder / "overview.png")
     except MissingExtraError as error:

@@ -1,6 +1,6 @@
 """Writing netCDF-4, through h5py."""
 
-import uuid
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,16 +20,8 @@ def write(path: StrPath, dataset: Dataset) -> None:
 
     variables = dataset.variables
     sizes = {name: size for v in variables.values() for name, size in zip(v.dimensions, v.shape, strict=True)}
-    room = sum(np.asarray(v.values).nbytes for v in variables.values()) + 2**18
-    with h5py.File(
-        uuid.uuid4().hex,
-        "w",
-        driver="core",
-        backing_store=False,
-        block_size=room,
-        track_order=True,
-        libver=_CHECKSUMMED,
-    ) as file:
+    image = io.BytesIO()  # not HDF5's own file image, whose checksum is wrong in releases such as 1.14.2
+    with h5py.File(image, "w", track_order=True, libver=_CHECKSUMMED) as file:
         _set_attributes(file, dataset.attributes)
         stored = {name: _create(file, name, variable) for name, variable in variables.items()}
         scales = {}
@@ -40,9 +32,7 @@ def write(path: StrPath, dataset: Dataset) -> None:
             if name not in scales:
                 for axis, dimension in enumerate(variable.dimensions):
                     h5py.h5ds.attach_scale(stored[name].id, scales[dimension].id, axis)
-        file.flush()
-        image = file.id.get_file_image()
-    write_atomically(path, image)
+    write_atomically(path, image.getbuffer())
 
 
 def _create(file: Any, name: str, variable: Variable) -> Any:
