@@ -65,12 +65,13 @@ def run(orbits: list[Path], output: Path, workers: int) -> dict[str, float]:
 
 
 def measure(orbits: tuple[int, int] = (20, 200)) -> dict:
-    """Run both sizes on two workers, and the larger on one too. Compiling is done first, and is not counted."""
+    """Run both sizes on two workers, and the larger on one too; the best of two each. Compiling is not counted."""
     few, many = orbits
     with tempfile.TemporaryDirectory() as scratch:
         archive, output = build_archive(Path(scratch, "level1b"), many), Path(scratch, "soundings")
         run(archive[:1], output, 1)
-        small, large, alone = run(archive[:few], output, 2), run(archive, output, 2), run(archive, output, 1)
+        rounds = [[run(archive[:few], output, 2), run(archive, output, 2), run(archive, output, 1)] for _ in range(2)]
+    small, large, alone = (min(runs, key=lambda found: found["seconds"]) for runs in zip(*rounds, strict=True))
     return {
         "orbits": [few, many],
         "seconds": [small["seconds"], large["seconds"]],

@@ -1,6 +1,6 @@
 """The benchmarks' fixtures, and the table that ends a run."""
 
-import time
+import timeit
 
 import numpy as np
 import pytest
@@ -24,23 +24,25 @@ def report():
 
 @pytest.fixture(scope="session")
 def unit():
-    """A function that measures the yardstick now, in seconds. Speed drifts, so each figure has its own."""
+    """A function that measures the yardstick now, in seconds."""
     work = yardstick.workload()
-
-    def measure():
-        marks = [(work(), time.perf_counter())[1] for _ in range(6)]
-        return np.diff(marks).min() / yardstick.PROFILES
-
-    return measure
+    work()
+    return lambda: timeit.timeit(work, number=1) / yardstick.PROFILES
 
 
 @pytest.fixture
 def timed(benchmark, unit, report):
-    """A function that reports the best of several warm runs in yardsticks, for each of `count` items."""
+    """A function that reports warm runs in yardsticks, for each of `count` items.
 
-    def run(name, function, count=1, target=None, rounds=9):
-        benchmark.pedantic(function, rounds=rounds, warmup_rounds=1)
-        report(name, benchmark.stats.stats.min / count / unit(), "yardsticks", target and f"at most {target:,}")
+    A shared machine's speed drifts, so each round is divided by a yardstick taken just before it. The median is given.
+    """
+
+    def run(name, function, count=1, target=None, rounds=15):
+        units = []
+        function()
+        benchmark.pedantic(function, setup=lambda: units.append(unit()), rounds=rounds)
+        ratio = np.median(np.divide(benchmark.stats.stats.data, units))
+        report(name, ratio / count, "yardsticks", target and f"at most {target:,}")
 
     return run
 

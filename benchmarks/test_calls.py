@@ -35,7 +35,7 @@ def one_thread():
 
 
 def test_yardstick(unit, report):
-    report("The yardstick", 1e6 * unit(), "us")
+    report("The yardstick", 1e6 * np.median([unit() for _ in range(15)]), "us")
 
 
 @pytest.mark.parametrize(
@@ -119,13 +119,12 @@ def test_stages(orbit_files, tmp_path, monkeypatch, unit, report, box):
     for stage, path in STAGES.items():
         module, name = path.rsplit(".", 1)
         monkeypatch.setattr(path, clocked(stage, getattr(importlib.import_module(module), name)))
-    for _ in range(7):
+    for _ in range(9):
+        seconds = unit()
         tovs.retrieve(orbit_files, box=box).to_netcdf(tmp_path / "soundings.nc")
-        runs.append(spent.copy())
-        spent.clear()
-    seconds = unit()
-    for stage in STAGES:
-        report(f"  stage of optimal at {box}: {stage}", min(run[stage] for run in runs) / seconds, "yardsticks")
+        runs.append([spent.pop(stage) / seconds for stage in STAGES])
+    for stage, share in zip(STAGES, np.median(runs, axis=0), strict=True):
+        report(f"  stage of optimal at {box}: {stage}", share, "yardsticks")
 
 
 def test_pyoptimalestimation(timed):

@@ -112,3 +112,13 @@ def test_any_bytes_give_a_sound_swath_or_one_line(folder, samples, sample, damag
             assert_sound(swath)
             assert np.isin(swath.time, coverage.time).all()
             assert np.isfinite(coverage.nadir_latitude).all()
+
+
+def test_a_signalling_nan_hides_no_wild_value(short_swaths):
+    msu = short_swaths[1]
+    for place in range(1, 44):
+        temperature = msu.brightness_temperature.copy()
+        temperature[0, 0, 0] = 1e-20
+        temperature.view(np.uint32)[0].flat[place] = 0x7F800001
+        screened = screen(replace(msu, brightness_temperature=temperature))
+        assert np.isnan(screened.brightness_temperature[0, 0, 0]) and len(screened.time) == len(msu.time)

@@ -45,13 +45,10 @@ def screen(swath: Swath) -> Swath:
         )
     faults = Counter(swath.faults)
     low, high = MICROWAVE_RANGE if instrument.microwave else INFRARED_RANGE
-    by_scan = temperature.reshape(-1, wanted[0] * wanted[1])
-    coldest, warmest = np.fmin.reduce(by_scan, axis=1), np.fmax.reduce(by_scan, axis=1)
-    if (coldest < low).any() or (warmest > high).any():
-        wild = (temperature < low) | (temperature > high)
-        tally(faults, f"brightness temperatures outside {low:.0f}-{high:.0f} K", wild)
-        temperature = np.where(wild, np.float32(np.nan), temperature)
-        coldest = np.fmin.reduce(temperature.reshape(by_scan.shape), axis=1)
+    credible = (temperature >= low) & (temperature <= high)  # not fmin and fmax, which a signalling NaN misleads
+    if not credible.all():
+        tally(faults, f"brightness temperatures outside {low:.0f}-{high:.0f} K", ~(credible | np.isnan(temperature)))
+        temperature = np.where(credible, temperature, np.float32(np.nan))
     swath = replace(
         swath,
         satellite=swath.satellite.lower(),
@@ -60,7 +57,7 @@ def screen(swath: Swath) -> Swath:
         sensor_zenith_angle=_zenith(swath, faults),
         faults=faults,
     )
-    return screen_track(_drop(swath, np.isnan(coldest), NO_RADIANCE))
+    return screen_track(_drop(swath, ~credible.any(axis=(1, 2)), NO_RADIANCE))
 
 
 def screen_track(swath: Swath) -> Swath:
