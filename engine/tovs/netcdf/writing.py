@@ -39,7 +39,7 @@ def write(path: StrPath, dataset: Dataset) -> None:
     write_atomically(path, image.getbuffer())
 
 
-# These use h5py's lower level, and keep its small objects: making them anew takes longer than writing an orbit's values.
+# These use h5py's lower level, and keep its small objects: making them anew takes longer than writing the values.
 
 
 def _create(root: h5g.GroupID, name: str, variable: Variable) -> h5d.DatasetID:
