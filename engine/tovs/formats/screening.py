@@ -57,7 +57,7 @@ def screen(swath: Swath) -> Swath:
         sensor_zenith_angle=_zenith(swath, faults),
         faults=faults,
     )
-    return screen_track(_drop(swath, ~credible.any(axis=(1, 2)), NO_RADIANCE))
+    return screen_track(_drop(swath, np.asarray(~credible.any(axis=(1, 2))), NO_RADIANCE))
 
 
 def screen_track(swath: Swath) -> Swath:
