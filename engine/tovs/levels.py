@@ -1,5 +1,7 @@
 """The vertical grid: the 40 TOVS pressure levels and the standard layers between them."""
 
+import itertools
+
 import numpy as np
 
 #: hPa, top first. Between levels, temperature, ozone and ln humidity are linear in ln p.
@@ -30,3 +32,8 @@ def interpolation_weights(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """(target, source) weights, linear in ln p and constant past the ends. `source` rises."""
     log_source, log_target = np.log(source), np.log(target)
     return np.stack([np.interp(log_target, log_source, row) for row in np.eye(len(source))], axis=1)
+
+
+#: (layer + 1,) the levels that bound the standard layers, and (layer, level) the weights of their means.
+EDGE_LEVELS = np.array([level(edge) for edge in LAYER_EDGES])
+LAYER_WEIGHTS = np.array([layer_mean_weights(bottom, top) for top, bottom in itertools.pairwise(LAYER_EDGES)])

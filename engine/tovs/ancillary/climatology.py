@@ -4,7 +4,7 @@ import numpy as np
 
 from tovs import tables
 from tovs.ancillary.lookup import monthly
-from tovs.ancillary.surface import FREEZING_SEA, hypsometric_pressure, sea_state
+from tovs.ancillary.surface import hypsometric_pressure, sea_state, solid_fraction
 from tovs.geometry import days_since_2000
 from tovs.levels import PRESSURE
 from tovs.records import Atmosphere
@@ -42,7 +42,7 @@ def zonal_atmosphere(
     temperature, humidity = zonal_temperature(time, latitude), zonal_humidity(time, latitude)
     sea, sea_level_pressure = sea_state(time, latitude, longitude)
     pressure = hypsometric_pressure(temperature, humidity, sea_level_pressure, altitude)
-    solid = np.where(sea < FREEZING_SEA, 1, land_fraction)
+    solid = solid_fraction(sea, land_fraction)
     skin = (sea + solid * (at_pressure(temperature, pressure) - sea)).astype(np.float32)
     return Atmosphere(temperature, humidity, zonal_ozone(time, latitude), pressure, skin)
 

@@ -10,7 +10,7 @@ import numpy as np
 from tovs import tables
 from tovs.ancillary.climatology import zonal_atmosphere
 from tovs.ancillary.lookup import interpolate
-from tovs.ancillary.surface import FREEZING_SEA, hypsometric_pressure, sea_state
+from tovs.ancillary.surface import hypsometric_pressure, sea_state, solid_fraction
 from tovs.geometry import year_fraction
 from tovs.levels import LEVELS
 from tovs.records import Atmosphere
@@ -40,7 +40,7 @@ def regional_atmosphere(
     temperature, humidity = zonal.temperature + warming, zonal.humidity * np.exp(moistening)
     sea, sea_level_pressure = sea_state(time, latitude, longitude)
     pressure = hypsometric_pressure(temperature, humidity, sea_level_pressure, altitude)
-    solid = np.where(sea < FREEZING_SEA, 1, land_fraction)
+    solid = solid_fraction(sea, land_fraction)
     skin = zonal.surface_temperature + solid * at_pressure(warming, np.nan_to_num(pressure, nan=1000))
     return replace(
         zonal, temperature=temperature, humidity=humidity, surface_pressure=pressure, surface_temperature=skin

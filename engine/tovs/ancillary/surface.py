@@ -67,6 +67,19 @@ def sea_emissivity(satellite: str, channels: tuple[str, ...], skin: np.ndarray, 
     return interpolate(_sea_table(satellite, channels), warmth, np.minimum(zenith, 70) / _ZENITH_STEP, 0)
 
 
+def solid_fraction(sea: np.ndarray, land_fraction: np.ndarray) -> np.ndarray:
+    """The share of land and ice, given the climatological sea temperature."""
+    return np.where(sea < FREEZING_SEA, 1, land_fraction)
+
+
+def mixed_emissivity(
+    satellite: str, channels: tuple[str, ...], skin: np.ndarray, zenith: np.ndarray, solid: np.ndarray
+) -> np.ndarray:
+    """As `sea_emissivity`, where an (n,) share of the ground is land or ice."""
+    sea = sea_emissivity(satellite, channels, skin, zenith)
+    return sea + solid[:, None] * (land_emissivity(channels) - sea)
+
+
 def land_emissivity(channels: tuple[str, ...]) -> np.ndarray:
     """(channel,) of land and ice."""
     return np.array([LAND_EMISSIVITY if instrument_of(c).microwave else INFRARED_EMISSIVITY for c in channels], "f4")

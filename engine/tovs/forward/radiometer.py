@@ -96,10 +96,17 @@ class Radiometer:
 
 
 def load_radiometer(satellite: str, channels: Sequence[str], folder: str | None = None) -> Radiometer:
-    """From the fitted tables: those in `folder`, or else the built-in ones."""
+    """From the fitted tables in `folder`, which may change between calls; or else a built-in one, which is shared."""
+    return (_load if folder else _load_built_in)(satellite, tuple(channels), folder)
+
+
+def _load(satellite: str, channels: tuple[str, ...], folder: str | None) -> Radiometer:
     sensors = find_satellite(satellite).sensors
     names = {instrument_of(channel).name for channel in channels}
     return assemble(channels, {name: tables.load(f"transmittance_{sensors[name]}", folder) for name in names})
+
+
+_load_built_in = functools.lru_cache(maxsize=64)(_load)
 
 
 def assemble(channels: Sequence[str], by_instrument: dict[str, tables.Table]) -> Radiometer:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tovs.flags import Quality, RetrievalPath
+from tovs.forward.radiometer import load_radiometer
 from tovs.instruments import INSTRUMENTS, roles
-from tovs.methods.nadir import clear_sky, radiometer_of
+from tovs.methods.nadir import clear_sky
 from tovs.methods.statistical import ALL_SKY, CLOUDLESS, Regression, has_microwave
 from tovs.prepare.compositing import Guess, Rules, composite
 from tovs.records import Atmosphere, Boxes
@@ -82,8 +83,8 @@ def sort_boxes(
     expected[:, [*map(infrared.index, _COMPARED), -1]] = clear_sky(boxes, guess, (*_COMPARED, anchor), folder)
     day = boxes.solar_zenith < NIGHT
     surface_limit = np.where(surface_test, np.where(day, SURFACE_BY_DAY, SURFACE_BY_NIGHT), np.inf)
-    radiometer, shortest = radiometer_of(orbit.satellite, infrared, folder), infrared.index(roles.SHORTEST_WINDOW)
-    noise = radiometer_of(orbit.satellite, (roles.SHORTEST_WINDOW,), folder).noise(expected[:, [shortest]])[:, 0]
+    radiometer, shortest = load_radiometer(orbit.satellite, infrared, folder), infrared.index(roles.SHORTEST_WINDOW)
+    noise = load_radiometer(orbit.satellite, (roles.SHORTEST_WINDOW,), folder).noise(expected[:, [shortest]])[:, 0]
     compared = Guess(
         expected,
         regression.estimator(boxes, anchor, roles.LONGWAVE, len(infrared)),

@@ -14,7 +14,7 @@ from tovs.flags import Quality, RetrievalPath
 from tovs.forward.radiometer import Radiometer, load_radiometer
 from tovs.geometry import year_fraction
 from tovs.instruments import instrument_of
-from tovs.levels import LAYER_EDGES, LAYERS, LEVELS, PRESSURE, level
+from tovs.levels import EDGE_LEVELS, LAYER_EDGES, LAYERS, LEVELS, PRESSURE, level
 from tovs.methods import thickness
 from tovs.methods.products import METRES_PER_KELVIN, NOT_ATTEMPTED, finish
 from tovs.prepare.boxes import box_means, make_boxes
@@ -140,7 +140,7 @@ def _over_base(frame: Soundings, base: int, kelvin: np.ndarray, error: np.ndarra
         return whole
 
     over_base = padded(kelvin[:, :count] * thickness.metres_per_kelvin(_slabs(base)[:count]), _TOP, LEVELS)
-    layers = -np.diff(over_base[:, [level(edge) for edge in LAYER_EDGES]])
+    layers = -np.diff(over_base[:, EDGE_LEVELS])
     layer_error = padded(error[:, 2 * count :], 0, LAYERS)
     flags = frame.quality_flag & ~np.int32(Quality.SUPERADIABATIC)
     flags[(flags & NOT_ATTEMPTED == 0) & ~((kelvin > 150) & (kelvin < 340)).all(axis=1)] |= Quality.UNPHYSICAL

@@ -1,7 +1,5 @@
 """The world of the historical chains: boxes as if seen at nadir, over ground that is black in the microwave."""
 
-import functools
-
 import numpy as np
 
 from tovs.ancillary.climatology import co2
@@ -23,19 +21,11 @@ def nadir_boxes(orbit: Orbit, settings: Settings) -> Boxes:
     return make_boxes(limb_correct(orbit, settings.tables), str(settings.box))
 
 
-_built_in = functools.lru_cache(maxsize=64)(load_radiometer)
-
-
-def radiometer_of(satellite: str, channels: roles.Channels, folder: str | None) -> Radiometer:
-    """Built-in ones are kept. A user's tables may change between calls."""
-    return load_radiometer(satellite, channels, folder) if folder else _built_in(satellite, channels)
-
-
 def radiometer_for(orbit: Orbit, channels: roles.Channels, folder: str | None) -> tuple[Radiometer | None, list[int]]:
     """Those of the TOVS channels, or of their stand-ins, that the orbit has; and their columns in it."""
     names = [name for name in roles.on(orbit.satellite, channels) if name in orbit.channels]
     columns = [orbit.channels.index(name) for name in names]
-    return radiometer_of(orbit.satellite, tuple(names), folder) if names else None, columns
+    return load_radiometer(orbit.satellite, tuple(names), folder) if names else None, columns
 
 
 def nadir_scene(radiometer: Radiometer, air: Atmosphere, time: np.ndarray) -> Scene:
@@ -45,5 +35,5 @@ def nadir_scene(radiometer: Radiometer, air: Atmosphere, time: np.ndarray) -> Sc
 
 def clear_sky(boxes: Boxes, air: Atmosphere, channels: roles.Channels, folder: str | None) -> np.ndarray:
     """(box, channel) K in these channels of the satellite, whether or not the orbit has them."""
-    radiometer = radiometer_of(boxes.orbit.satellite, channels, folder)
+    radiometer = load_radiometer(boxes.orbit.satellite, channels, folder)
     return radiometer.brightness_temperature(nadir_scene(radiometer, air, boxes.time))

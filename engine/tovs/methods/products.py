@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tovs.flags import Quality
-from tovs.levels import LAYER_EDGES, LAYERS, LEVELS, PRESSURE, level
+from tovs.levels import EDGE_LEVELS, LAYER_EDGES, LAYERS, LEVELS, PRESSURE
 from tovs.records import Atmosphere, Boxes
 from tovs.soundings import Soundings
 from tovs.threads import spread
@@ -17,8 +17,6 @@ METRES_PER_KELVIN = (kernels.SCALE * np.diff(np.log(LAYER_EDGES))).astype(np.flo
 
 #: Reasons that mean no retrieval was made: the profile is left missing, not filled with the guess.
 NOT_ATTEMPTED = Quality.MISSING_CHANNELS | Quality.HIGH_TERRAIN | Quality.CLOUDY | Quality.NO_GUESS | Quality.NOT_SEA
-
-_EDGES = np.array([level(edge) for edge in LAYER_EDGES])
 
 
 def finish(
@@ -50,7 +48,7 @@ def finish(
     derived = kernels.Derived(*(np.empty((count, size), np.float32) for size in (*[LEVELS] * 3, LAYERS, LAYERS, 5)))
     profiles = (np.require(profile, np.float32, ["C", "W"]) for profile in (air.temperature, air.humidity))
     ground = np.column_stack([surface, boxes.altitude])
-    spread(kernels.derive, count, PRESSURE.astype(np.float32), _EDGES, *profiles, ground, derived)
+    spread(kernels.derive, count, PRESSURE.astype(np.float32), EDGE_LEVELS, *profiles, ground, derived)
     water, tropopause_pressure, tropopause_temperature, superadiabatic, unphysical = derived.scalars.T.copy()
     flags[superadiabatic > 0] |= Quality.SUPERADIABATIC
     flags[attempted & ((unphysical > 0) | ~((skin > 150) & (skin < 360)))] |= Quality.UNPHYSICAL

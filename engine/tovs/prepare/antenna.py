@@ -20,13 +20,16 @@ def remove_space_view(swaths: list[Swath]) -> list[Swath]:
     share = space_view_share(swaths)
     fraction = (share * MSU_SPACE_FRACTION[:, None]).astype(np.float32)
     return [
-        replace(
-            swath, brightness_temperature=(swath.brightness_temperature - fraction * COSMIC_BACKGROUND) / (1 - fraction)
-        )
+        replace(swath, brightness_temperature=earth_only(swath.brightness_temperature, fraction))
         if swath.instrument == "msu" and share
         else swath
         for swath in swaths
     ]
+
+
+def earth_only(brightness: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    """K: what an antenna would have seen, had this fraction of its signal not come from space."""
+    return (brightness - fraction * COSMIC_BACKGROUND) / (1 - fraction)
 
 
 def space_view_share(swaths: list[Swath]) -> float:

@@ -1,7 +1,10 @@
 """Radiance bias by satellite, channel, scan angle and air mass, and the file that holds it."""
 
+import functools
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,7 +85,16 @@ class Bias:
 
 
 def read_bias(path: StrPath) -> Bias:
-    """Read a bias file of this or any earlier release."""
+    """Read a bias file of this or any earlier release. It is kept, and shared, for as long as it does not change."""
+    try:
+        status = Path(path).stat()
+    except OSError as error:
+        raise FormatError(f"{path}: cannot be read: {error.strerror}") from error
+    return _read(os.fspath(path), status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=4)
+def _read(path: str, *_stamp: int) -> Bias:
     with netcdf.open_dataset(path) as dataset:
         netcdf.check_version(dataset, "bias", FORMAT_VERSION, path)
         arrays: dict[str, Any] = {f.name: dataset.variables[f.name].read() for f in fields(Bias) if f.metadata}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tovs.geometry import latitude_longitude
+from tovs.instruments import INSTRUMENTS
 from tovs.prepare.collocation import follows_on
 from tovs.records import Boxes, Orbit
 from tovs.threads import spread
@@ -53,6 +54,11 @@ def make_boxes(orbit: Orbit, box: str) -> Boxes:
         brightness_temperature=box_means(scans, positions, orbit.brightness_temperature),
         fields_of_view=np.rint(share * np.diff(scans)[:, 0] * np.diff(positions)[:, 0]).astype(np.int16),
     )
+
+
+def microwave_zenith(boxes: Boxes) -> np.ndarray:
+    """(box,) degrees: the angle that sets the sea's emissivity. With no microwave instrument, that of the grid."""
+    return boxes.zenith[:, np.argmax([INSTRUMENTS[name].microwave for name in boxes.orbit.instruments])]
 
 
 def box_means(scans: np.ndarray, positions: np.ndarray, values: np.ndarray) -> np.ndarray:

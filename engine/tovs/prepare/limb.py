@@ -11,9 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from tovs import tables
-from tovs.forward.radiometer import COSMIC_BACKGROUND
 from tovs.instruments import INSTRUMENTS, roles
-from tovs.instruments.sensors import MSU_SPACE_FRACTION
 from tovs.prepare.regression import Moments, add_prediction, solve
 from tovs.records import Orbit
 
@@ -32,23 +30,6 @@ def limb_correct(orbit: Orbit, tables_folder: str | None = None) -> Orbit:
         tables_folder,
     )
     return replace(orbit, brightness_temperature=corrected.reshape(orbit.brightness_temperature.shape))
-
-
-def remove_side_lobes(orbit: Orbit) -> Orbit:
-    """Take off the view of space of the TIROS-N MSU, the only one whose pattern is known (paper V, table 2).
-
-    As NESS did, this takes it to be symmetric about nadir, which leaves the left-right bias that paper V found.
-    """
-    if orbit.satellite != "tiros-n" or "msu" not in orbit.instruments:
-        return orbit
-    msu, first = INSTRUMENTS["msu"], orbit.channels.index("msu-1")
-    fraction = np.interp(INSTRUMENTS[orbit.instruments[0]].scan_angles, msu.scan_angles, MSU_SPACE_FRACTION)
-    fraction = (fraction + fraction[::-1]) / 2
-    gain = np.ones((len(fraction), len(orbit.channels)), np.float32)
-    gain[:, first : first + len(msu.channels)] /= 1 - fraction[:, None]
-    brightness = orbit.brightness_temperature * gain
-    brightness -= (gain - 1) * COSMIC_BACKGROUND
-    return replace(orbit, brightness_temperature=brightness)
 
 
 def correct_views(

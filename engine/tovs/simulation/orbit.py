@@ -6,7 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from tovs.ancillary.climatology import co2
-from tovs.ancillary.surface import FREEZING_SEA, land_emissivity, sea_emissivity, terrain
+from tovs.ancillary.surface import (
+    FREEZING_SEA,
+    mixed_emissivity,
+    terrain,
+)
 from tovs.forward.radiometer import COSMIC_BACKGROUND, load_radiometer
 from tovs.geometry import EARTH_RADIUS, latitude_longitude, solar_zenith, unit_vectors, zenith_from_scan
 from tovs.instruments import Instrument, Satellite, find_instrument, find_satellite
@@ -81,8 +85,7 @@ def _view(
     time, latitude, longitude = swath.time.repeat(instrument.positions), swath.latitude.ravel(), swath.longitude.ravel()
     air, vectors = weather(time, latitude, longitude), unit_vectors(latitude, longitude)
     solid = np.where(air.surface_temperature < FREEZING_SEA - 1, 1, terrain(latitude, longitude)[1])
-    sea = sea_emissivity(swath.satellite, instrument.channels, air.surface_temperature, zenith)
-    emissivity = sea + solid[:, None] * (land_emissivity(instrument.channels) - sea)
+    emissivity = mixed_emissivity(swath.satellite, instrument.channels, air.surface_temperature, zenith, solid)
     setting = Setting(zenith, solar_zenith(time, vectors), emissivity, 0.02 + 0.05 * solid, co2(time))
 
     luck, lift = np.split(random_fields(vectors, 6, (600, 3000), [seed, 2]), 2, axis=1)

@@ -12,8 +12,9 @@ from tovs.forward.radiometer import COSMIC_BACKGROUND, load_radiometer
 from tovs.geometry import latitude_longitude, zenith_from_scan
 from tovs.instruments import INSTRUMENTS, SATELLITES
 from tovs.instruments.sensors import MSU_SPACE_FRACTION
-from tovs.levels import LEVELS, level
-from tovs.prepare.limb import limb_correct, remove_side_lobes
+from tovs.levels import LEVELS
+from tovs.prepare.antenna import earth_only
+from tovs.prepare.limb import limb_correct
 from tovs.records import Atmosphere, Orbit
 from tovs.studies.antenna_pattern import Pattern
 from tovs.verification.matching import nearest_ascent
@@ -31,7 +32,7 @@ _GROSS = 10.0  # K: so is it with a departure like this
 
 def sonde_reference(ascents: Ascents) -> Reference:
     """The nearest of the ascents that are whole from 700 to 100 hPa."""
-    whole = ascents.select(np.isfinite(ascents.temperature[:, level(100) : level(700) + 1]).all(axis=1))
+    whole = ascents.whole_between(700, 100)
     nothing = np.full((1, LEVELS), np.nan, np.float32)
     temperature, humidity = np.vstack([whole.temperature, nothing]), np.vstack([whole.humidity, nothing])
 
@@ -87,9 +88,11 @@ def departures(orbit: Orbit, reference: Reference, weights: np.ndarray) -> np.nd
     simple = pencil + MSU_SPACE_FRACTION[position, None] * (COSMIC_BACKGROUND - pencil)
     full = pencil + np.einsum("vs,sevc->evc", weights[position], by_slant - COSMIC_BACKGROUND)
 
-    as_ness, space = remove_side_lobes(orbit), MSU_SPACE_FRACTION[:, None]
-    earth = replace(
-        orbit, brightness_temperature=(orbit.brightness_temperature - space * COSMIC_BACKGROUND) / (1 - space)
+    # NESS took the pattern, which is known for TIROS-N alone, to be symmetric. That leaves the bias that paper V found.
+    space = MSU_SPACE_FRACTION[:, None]
+    as_ness, earth = (
+        replace(orbit, brightness_temperature=earth_only(orbit.brightness_temperature, fraction))
+        for fraction in ((space + space[::-1]) / 2 * (orbit.satellite == "tiros-n"), space)
     )
     nadir = (
         np.array([limb_correct(o).brightness_temperature[scan, position] for o in (as_ness, earth)]) - by_slant[0, 1]

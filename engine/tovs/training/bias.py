@@ -15,7 +15,8 @@ from numpy.polynomial.legendre import legvander
 
 from tovs.errors import CoverageError
 from tovs.formats.sondes import Ascents
-from tovs.instruments import instrument_of, roles
+from tovs.instruments import roles
+from tovs.methods.classical.channels import ABOVE_CLOUD
 from tovs.methods.optimal.channels import WINDOWS
 from tovs.pipeline import prepare_orbit
 from tovs.prepare.bias import SCAN_ANGLES, Bias
@@ -29,7 +30,6 @@ _log = logging.getLogger(__name__)
 #: The air-mass predictors, one for the troposphere and one for the stratosphere: the first that the data have.
 _PREDICTORS = (("msu-2", "amsu-a-5"), ("hirs-2", "vtpr-2", "msu-4", "amsu-a-9"))
 _MICROWAVE_WINDOWS = ("msu-1", "amsu-a-3", "amsu-a-1", "amsu-a-2", "amsu-a-15")
-_ABOVE_CLOUD = (*roles.ABOVE_CLOUD, *roles.SSU, "vtpr-1", "vtpr-2")
 _SUNLIT = roles.hirs(*range(13, 20))
 
 #: Expected sizes: K of the Legendre polynomials across the scan, then K/K of the air-mass slopes. A term is shrunk
@@ -129,9 +129,7 @@ def _fit_satellite(satellite: str, data: Departures) -> list[dict[str, Any]]:
             }
 
     surface = [name for name in _MICROWAVE_WINDOWS if name in have]
-    cloud_free = [
-        name for name in have if name not in surface and (instrument_of(name).microwave or name in _ABOVE_CLOUD)
-    ]
+    cloud_free = [name for name in have if name not in surface and name in ABOVE_CLOUD]
     window = [name for name in WINDOWS if name in have][:1]
     fit(surface, data.open_sea)
     fit(cloud_free, np.ones(len(data), bool))

@@ -7,15 +7,19 @@ import numpy as np
 
 from tovs.ancillary.climatology import co2
 from tovs.ancillary.first_guess import complete, sample_background
-from tovs.ancillary.surface import FREEZING_SEA, hypsometric_pressure, land_emissivity, sea_emissivity
+from tovs.ancillary.surface import (
+    FREEZING_SEA,
+    hypsometric_pressure,
+    mixed_emissivity,
+    solid_fraction,
+)
 from tovs.errors import CoverageError
 from tovs.formats.sondes import Ascents
 from tovs.forward.radiometer import load_radiometer
 from tovs.instruments import INSTRUMENTS, SATELLITES, channel_names
-from tovs.levels import level
 from tovs.methods.optimal.channels import WINDOWS, indices
 from tovs.methods.optimal.features import Place, box_thirds
-from tovs.prepare.boxes import make_boxes
+from tovs.prepare.boxes import make_boxes, microwave_zenith
 from tovs.records import Atmosphere, Boxes, Orbit
 from tovs.thermodynamics import STANDARD_LAPSE_EXPONENT, fill_downward
 from tovs.verification.matching import describe_times, nearest_ascent
@@ -63,10 +67,10 @@ def find_departures(orbit: Orbit, reference: Sequence[str] | Ascents, tables: st
     air = complete(given, place.climate)
     radiometer = load_radiometer(orbit.satellite, orbit.channels, tables)
     zenith = np.nan_to_num(boxes.zenith)
-    microwave = [i for i, name in enumerate(orbit.instruments) if INSTRUMENTS[name].microwave] or [0]
-    sea = sea_emissivity(orbit.satellite, orbit.channels, air.surface_temperature, zenith[:, microwave[0]])
-    solid = np.where(place.sea[0] < FREEZING_SEA, 1, place.land_fraction)
-    emissivity = sea + solid[:, None] * (land_emissivity(orbit.channels) - sea)
+    solid = solid_fraction(place.sea[0], place.land_fraction)
+    emissivity = mixed_emissivity(
+        orbit.satellite, orbit.channels, air.surface_temperature, microwave_zenith(boxes), solid
+    )
     simulated = radiometer.brightness_temperature(radiometer.scene(air, zenith, emissivity, co2(boxes.time)))
 
     channels = all_channels(orbit.satellite)
@@ -85,7 +89,7 @@ def find_departures(orbit: Orbit, reference: Sequence[str] | Ascents, tables: st
 
 def _from_ascents(ascents: Ascents, boxes: Boxes, place: Place) -> Atmosphere:
     """Each box's nearest ascent that reaches 100 hPa, or NaN."""
-    ascents = ascents.select(np.isfinite(ascents.temperature[:, level(100) : level(700) + 1]).all(axis=1))
+    ascents = ascents.whole_between(700, 100)
     match = (
         nearest_ascent(ascents, boxes.time, boxes.latitude, boxes.longitude, _MATCH_KM)
         if len(ascents)

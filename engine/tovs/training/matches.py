@@ -16,7 +16,6 @@ from tovs.ancillary.first_guess import complete
 from tovs.errors import CoverageError, InputError
 from tovs.formats.sondes import Ascents
 from tovs.instruments import roles
-from tovs.levels import level
 from tovs.methods import resolve
 from tovs.methods.nadir import nadir_boxes
 from tovs.methods.ness import regress
@@ -32,7 +31,6 @@ _log = logging.getLogger(__name__)
 
 FEWEST_MATCHES = 30
 SIMULATED_COVARIANCE, SIMULATED_MEAN = 100.0, 1.0  # how many matches the simulated moments count as
-_REPORTED = slice(level(100), level(500) + 1)  # an ascent must have these levels
 
 
 def train_matches(
@@ -45,7 +43,7 @@ def train_matches(
 ) -> Path:
     """Write `regression_SATELLITE`. The settings are those that the table will be used with."""
     settings = resolve(replace(settings, method="ness-1979"))
-    ascents = ascents.select(np.isfinite(ascents.temperature[:, _REPORTED]).all(axis=1))
+    ascents = ascents.whole_between(500, 100)
     parts, satellite = [], ""
     for swaths in orbits:
         if satellite not in ("", swaths[0].satellite):

@@ -1,6 +1,5 @@
 """Training the prior of the optimal method: its network, and the statistics of the network's errors."""
 
-import itertools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tovs import tables
-from tovs.levels import LAYER_EDGES, LEVELS, PRESSURE, layer_mean_weights
+from tovs.levels import LAYER_EDGES, LAYER_WEIGHTS, LEVELS, PRESSURE
 from tovs.methods.optimal.channels import family_of
 from tovs.methods.optimal.covariance import difficulty
 from tovs.methods.optimal.features import ANSWER_SCALE, FIRST_MOIST_LEVEL, PROFILE_SIZE, SKIN
@@ -92,8 +91,7 @@ def _metric() -> np.ndarray:
     """(answer, answer): the loss counts each level, and each standard layer's mean again."""
     weights = np.concatenate([np.where(PRESSURE < 100, 0.25, 0.5), np.full(SKIN - LEVELS, 0.3), [1, 0.5]])
     metric = np.diag(weights)
-    for top, bottom in itertools.pairwise(LAYER_EDGES):
-        layer = layer_mean_weights(bottom, top)
+    for top, layer in zip(LAYER_EDGES, LAYER_WEIGHTS, strict=False):
         metric[:LEVELS, :LEVELS] += (3 if top >= 100 else 0.7) * np.outer(layer, layer)
     return metric.astype(np.float32)
 

@@ -42,6 +42,10 @@ class Ascents:
         """The same ascents with only the given rows: a mask, indices or a slice."""
         return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
 
+    def whole_between(self, bottom: float, top: float) -> "Ascents":
+        """Those that have a temperature at every level between these two, hPa."""
+        return self.select(np.isfinite(self.temperature[:, level(top) : level(bottom) + 1]).all(axis=1))
+
     def _arrays(self) -> dict:
         return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
 

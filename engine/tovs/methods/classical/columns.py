@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from tovs.ancillary.climatology import co2, zonal_humidity, zonal_temperature
 from tovs.ancillary.statistics import ProfileSample, profile_sample
-from tovs.ancillary.surface import FREEZING_SEA, land_emissivity, sea_emissivity
+from tovs.ancillary.surface import FREEZING_SEA, mixed_emissivity
 from tovs.flags import Quality
 from tovs.forward.radiometer import Radiometer, load_radiometer
 from tovs.geometry import year_fraction
 from tovs.levels import PRESSURE
 from tovs.methods.classical.channels import PROBES
+from tovs.prepare.boxes import microwave_zenith
 from tovs.records import Atmosphere, Boxes
 from tovs.settings import Settings
 from tovs.thermodynamics import saturation_mixing_ratio
@@ -78,14 +79,14 @@ def make_columns(boxes: Boxes, guess: Atmosphere, settings: Settings) -> Columns
     orbit = boxes.orbit
     radiometer = load_radiometer(orbit.satellite, orbit.channels, settings.tables)
     solid = np.where(guess.surface_temperature < FREEZING_SEA - 1, 1, boxes.land_fraction)
-    microwave_view = orbit.instruments.index(orbit.channels[np.argmax(radiometer.microwave)].rpartition("-")[0])
-    sea = sea_emissivity(orbit.satellite, orbit.channels, guess.surface_temperature, boxes.zenith[:, microwave_view])
     probes = PROBES.get(orbit.instruments[0])
     return Columns(
         radiometer=radiometer,
         guess=guess,
         zenith=boxes.zenith,
-        emissivity=sea + solid[:, None] * (land_emissivity(orbit.channels) - sea),
+        emissivity=mixed_emissivity(
+            orbit.satellite, orbit.channels, guess.surface_temperature, microwave_zenith(boxes), solid
+        ),
         co2=co2(boxes.time),
         solid=solid,
         zones=zone_shares(boxes.time, boxes.latitude),

@@ -22,10 +22,8 @@ WORST_FIT = 8.0  # chi-square for each channel
 CLEAR_AMOUNT, OVERCAST_AMOUNT = 0.2, 0.75
 _UPPER_HUMIDITY_ERROR = 0.5  # ln g/kg, above the retrieved levels
 _SUSPECT_BIAS, _LEAST_BIAS = 0.8, 0.4  # a median residual: in forward-model errors, and at least so many K
-_LEAST_FOR_BIAS, _SHORT_PASS = (
-    200,
-    np.timedelta64(20, "m"),
-)  # boxes; and a time in which weather alone can do twice that
+_LEAST_FOR_BIAS = 200  # boxes
+_SHORT_PASS = np.timedelta64(20, "m")  # over less, weather alone can leave twice such a residual
 
 
 def retrieve(orbit: Orbit, settings: Settings) -> Soundings:

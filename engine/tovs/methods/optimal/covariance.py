@@ -1,12 +1,11 @@
 """The covariances of the optimal method, for each class of boxes from the easiest to the hardest."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from tovs import tables
-from tovs.levels import LAYER_EDGES, LEVELS, PRESSURE, layer_mean_weights, level
+from tovs.levels import EDGE_LEVELS, LAYER_WEIGHTS, LEVELS, PRESSURE, level
 from tovs.methods.optimal.features import FIRST_MOIST_LEVEL, MOIST, PROFILE_SIZE, SKIN
 from tovs_kernels.algebra import tiled
 from tovs_kernels.estimation import Statistics
@@ -17,9 +16,6 @@ PRIOR_MODES, INFORMATION_MODES = 32, 24
 #: The assumed error of a background: K, ln g/kg, and K of the skin.
 BACKGROUND_ERROR = 1.5, 0.4, 3.0
 _BACKGROUND_DEPTHS = {0.6: 0.7, 0.25: 0.25, 0.02: 0.05}  # correlation length in ln p, and its share of the variance
-
-_LAYERS = np.array([layer_mean_weights(bottom, top) for top, bottom in itertools.pairwise(LAYER_EDGES)], np.float32)
-_EDGES = np.array([level(edge) for edge in LAYER_EDGES])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +33,20 @@ def difficulty(error: np.ndarray) -> np.ndarray:
 
 
 def network_statistics(prior: tables.Table) -> list[Statistics]:
-    return [_statistics(correlation, prior["climate_covariance"]) for correlation in prior["class_correlation"]]
+    ignorance = _maps(prior["climate_covariance"], INFORMATION_MODES)
+    return [_statistics(correlation, ignorance) for correlation in prior["class_correlation"]]
 
 
 def fusions(prior: tables.Table, given: np.ndarray) -> list[Fusion]:
     """`given` is the (profile,) mask of what the background has. The rest of it is only climatology."""
     background = _background_covariance()
     background += 4 * prior["climate_covariance"] * np.outer(~given, ~given)
-    found = []
+    ignorance, found = _maps(background, INFORMATION_MODES), []
     for correlation, spread in zip(prior["class_correlation"], prior["class_spread"], strict=True):
         gain = np.linalg.solve(background + correlation * np.outer(spread, spread), background)
         blended = background - background @ gain
         error = np.sqrt(np.diag(blended))
-        statistics = _statistics(blended / np.outer(error, error), background)
+        statistics = _statistics(blended / np.outer(error, error), ignorance)
         found.append(Fusion(tiled(gain), error.astype(np.float32), statistics))
     return found
 
@@ -68,14 +65,14 @@ def _background_covariance() -> np.ndarray:
     return covariance
 
 
-def _statistics(correlation: np.ndarray, ignorance: np.ndarray) -> Statistics:
-    modes, broad = _modes(correlation, PRIOR_MODES), _modes(ignorance, INFORMATION_MODES)
-    maps = (tiled(matrix) for matrix in (modes, modes.T, broad, broad.T))
-    return Statistics(correlation.astype(np.float32), *maps, _LAYERS, _EDGES)  # type: ignore[call-arg]
+def _statistics(correlation: np.ndarray, ignorance: tuple[np.ndarray, np.ndarray]) -> Statistics:
+    prior = _maps(correlation, PRIOR_MODES)
+    return Statistics(correlation.astype(np.float32), *prior, *ignorance, LAYER_WEIGHTS.astype(np.float32), EDGE_LEVELS)
 
 
-def _modes(covariance: np.ndarray, count: int) -> np.ndarray:
-    """(profile, count) L, with L L' near the covariance. Each element counts alike, whatever its units."""
+def _maps(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """`tiled` L and L', of `count` modes, with L L' near the covariance. Elements count alike, whatever their units."""
     spread = np.sqrt(np.diag(covariance))
     variances, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    return spread[:, None] * vectors[:, -count:] * np.sqrt(np.maximum(variances[-count:], 0))
+    modes = spread[:, None] * vectors[:, -count:] * np.sqrt(np.maximum(variances[-count:], 0))
+    return tiled(modes), tiled(modes.T)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from tovs.ancillary.climatology import co2
-from tovs.ancillary.surface import FREEZING_SEA, land_emissivity, sea_emissivity
+from tovs.ancillary.surface import land_emissivity, sea_emissivity, solid_fraction
 from tovs.forward.planck import C1
 from tovs.forward.radiometer import Radiometer, load_radiometer
 from tovs.forward.sunlight import white_radiance
-from tovs.instruments import instrument_of
 from tovs.levels import LAYERS, LEVELS
 from tovs.methods.optimal.channels import SLICING, indices, model_error, usable
 from tovs.methods.optimal.features import FIRST_MOIST_LEVEL, PROFILE_SIZE, Place
 from tovs.methods.optimal.prior import Prior
+from tovs.prepare.boxes import microwave_zenith
 from tovs.records import Boxes
 from tovs.settings import Settings
 from tovs.threads import spread
@@ -38,7 +38,7 @@ def solve(boxes: Boxes, place: Place, prior: Prior, attempted: np.ndarray, setti
     radiometer = load_radiometer(boxes.orbit.satellite, usable(boxes.orbit.channels), settings.tables)
     problem, traits, count = _problem(boxes, place, prior, radiometer), channel_traits(radiometer), len(boxes)
     nuisance = np.zeros((count, NUISANCES), np.float32)
-    nuisance[:, SOLID] = np.where(place.sea[0] < FREEZING_SEA, 1, place.land_fraction)
+    nuisance[:, SOLID] = solid_fraction(place.sea[0], place.land_fraction)
     nuisance[:, LOG_CLOUD_TOP], nuisance[:, AMOUNT] = np.log(400), prior.cloud_amount
     shapes = (PROFILE_SIZE + LAYERS,), (len(traits),), (3,)
     answer = Answer(
@@ -73,7 +73,6 @@ def solve(boxes: Boxes, place: Place, prior: Prior, attempted: np.ndarray, setti
 def _problem(boxes: Boxes, place: Place, prior: Prior, radiometer: Radiometer) -> Problem:
     orbit, guess = boxes.orbit, prior.guess
     zenith = np.nan_to_num(boxes.zenith[:, [orbit.instruments.index(name) for name in radiometer.views]])
-    microwave = [i for i, name in enumerate(radiometer.views) if instrument_of(f"{name}-1").microwave] or [0]
     given = guess.surface_pressure.clip(300, 1099), co2(place.time), place.sun, place.quietness
     arrays = (
         prior.mean,
@@ -83,7 +82,7 @@ def _problem(boxes: Boxes, place: Place, prior: Prior, radiometer: Radiometer) -
         1 / np.cos(np.radians(zenith)),
         np.stack(given, axis=1),
         boxes.brightness_temperature[:, indices(radiometer.channels, orbit.channels)],
-        sea_emissivity(orbit.satellite, radiometer.channels, place.sea[0], zenith[:, microwave[0]]),
+        sea_emissivity(orbit.satellite, radiometer.channels, place.sea[0], microwave_zenith(boxes)),
     )
     return Problem(*(np.require(array, np.float32, ["C", "W"]) for array in arrays))
 
